@@ -1,0 +1,1 @@
+"""Private: Young diagrams, irreducible representations and random gates."""

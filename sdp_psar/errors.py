@@ -1,0 +1,15 @@
+"""The errors that sdp_psar raises on purpose. Each message is one line that names the cause."""
+
+__all__ = ["InputError", "PsarError", "TooLargeError"]
+
+
+class PsarError(Exception):
+    """Base class. On the command line it means exit code 1, unless a subclass says otherwise."""
+
+
+class InputError(PsarError, ValueError):
+    """The request is malformed, has no meaning, or needs something that is missing (exit 2)."""
+
+
+class TooLargeError(InputError):
+    """The request was refused, before allocating, because it would not fit (exit 2)."""

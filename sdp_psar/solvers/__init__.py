@@ -1,0 +1,1 @@
+"""Private: choose, run and judge a solver, and export a program. Knows no physics."""
