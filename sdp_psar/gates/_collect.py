@@ -1,0 +1,209 @@
+"""Find the matrices in nested data: arrays, lists, dicts and records, from Python or a file."""
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sdp_psar._arrays import Array
+from sdp_psar.errors import InputError
+from sdp_psar.gates._clean import abridge, clean
+from sdp_psar.gates._expression import parse_number
+from sdp_psar.gates._gate_set import GateSet
+from sdp_psar.gates._limits import Budget, check_count, check_shape
+from sdp_psar.gates._named import named_gates
+from sdp_psar.gates._stacks import Layout, join_parts, unstack
+
+_PARTS = ({"real", "imag"}, {"re", "im"})
+
+
+@dataclass
+class Collector:
+    """Gathers gates. `layouts` reads a stack at the top, `inner_layouts` one inside a container."""
+
+    layouts: Sequence[Layout] = (Layout.FIRST, Layout.LAST, Layout.PAIRS)
+    inner_layouts: Sequence[Layout] | None = None
+    notices: list[str] = field(default_factory=list)
+    _found: list[tuple[str, Array]] = field(default_factory=list)
+    _budget: Budget = field(default_factory=Budget)
+
+    def finish(self) -> GateSet:
+        return clean(self._found, self.notices)
+
+    def add(self, value: Any, name: str = "", depth: int = 0) -> None:
+        self._budget.spend(0, depth)
+        if isinstance(value, GateSet):
+            self.notices += value.notices
+            self._keep(zip(value.names, value.matrices, strict=True))
+        elif isinstance(value, str):
+            gates = named_gates(value)
+            self._keep([(name, gates[0][1])] if name and len(gates) == 1 else gates)
+        elif isinstance(value, Mapping):
+            self._add_mapping(value, name, depth)
+        elif (array := self._numbers(value, name, depth)) is not None:
+            self._add_array(array, name, depth)
+        else:
+            for position, item in enumerate(value, 1):
+                own_name = isinstance(item, str) or not name
+                self.add(item, "" if own_name else f"{name}{position}", depth + 1)
+
+    def add_variables(self, variables: Mapping[str, Any]) -> None:
+        """Add a saved workspace, in which numbers and text may stand beside the gates."""
+        spare = [name for name, value in variables.items() if _is_setting(value)]
+        if spare and len(spare) < len(variables):
+            self.notices.append(f"left out {abridge(spare)}: single numbers and text are not gates")
+            variables = {name: value for name, value in variables.items() if name not in spare}
+        for name, value in variables.items():
+            self.add(value, name)
+
+    def _keep(self, gates: Iterable[tuple[str, Array]]) -> None:
+        self._found += gates
+        check_count(len(self._found))
+
+    def _subject(self, name: str) -> str:
+        return f"gate {name or f'U{len(self._found) + 1}'}"
+
+    def _add_mapping(self, mapping: Mapping[Any, Any], name: str, depth: int) -> None:
+        fields = {str(key).lower(): value for key, value in mapping.items()}
+        labelled = isinstance(fields.get("name"), str)
+        if labelled:
+            name = fields.pop("name")
+        if fields and any(fields.keys() <= parts for parts in _PARTS):
+            self._add_array(self._join(fields, name, depth), name, 0)
+        elif labelled and len(fields) == 1:
+            self.add(*fields.values(), name, depth + 1)
+        else:
+            for key, value in mapping.items():
+                self.add(value, str(key), depth + 1)
+
+    def _join(self, fields: Mapping[str, Any], name: str, depth: int) -> Array:
+        """The matrix of a record with real and imaginary parts; a missing part is zero."""
+        parts = {}
+        for key, value in fields.items():
+            part = self._numbers(value, name, depth)
+            if part is None or part.imag.any():
+                raise InputError(f"{self._subject(name)}: '{key}' must be a matrix of real numbers")
+            parts[key[:2]] = part
+        if len({part.shape for part in parts.values()}) > 1:
+            raise InputError(f"{self._subject(name)}: its real and imaginary parts differ in size")
+        zero = np.zeros_like(next(iter(parts.values())))
+        return join_parts(parts.get("re", zero), parts.get("im", zero))
+
+    def _add_array(self, array: Array, name: str, depth: int) -> None:
+        if array.size == 0 and not name and depth == 0:
+            return
+        if array.ndim < 3 or array.size == 0:
+            self._keep([(name, array)])
+            return
+        if array.ndim == 4 and Layout.PAIRS in self.layouts and array.shape[3] == 2:
+            if array.imag.any():
+                raise InputError(f"{self._subject(name)}: [re, im] pairs must be real")
+            array = join_parts(array[..., 0], array[..., 1])
+        layouts = self.inner_layouts if depth and self.inner_layouts else self.layouts
+        stack, notice = unstack(name, array, layouts)
+        if notice:
+            self.notices.append(notice)
+        numbered = name and len(stack) > 1
+        self._keep((f"{name}{k}" if numbered else name, gate) for k, gate in enumerate(stack, 1))
+
+    def _numbers(self, value: Any, name: str, depth: int) -> Array | None:
+        """Return `value` as one complex array, or None if it is a collection of several things."""
+        subject = self._subject(name)
+        if hasattr(value, "toarray"):  # SciPy's sparse matrices
+            check_shape(name, value.shape)
+            value = value.toarray()
+        elif callable(getattr(value, "full", None)):  # QuTiP's operators
+            value = value.full()
+        if not isinstance(value, list | tuple):
+            try:
+                array = np.asarray(value)
+            except (TypeError, ValueError, RuntimeError) as error:
+                raise InputError(f"{subject}: NumPy cannot convert it ({error})") from None
+            check_shape(name, array.shape)
+            if array.dtype.kind in "biufc":
+                return array.astype(complex)
+            if array.dtype.kind in "OU" and array.ndim:
+                value = array.tolist()
+            elif isinstance(value, Iterable) and not isinstance(value, bytes | str | np.ndarray):
+                return None
+            else:
+                kind = array.dtype if array.ndim else type(value).__name__
+                raise InputError(f"{subject} is not a matrix of numbers (found {kind})")
+        check_shape(name, [len(value)])
+        if value and all(map(_is_row, value)):
+            return _matrix(value, subject)
+        if all(isinstance(item, numbers.Number) for item in value):
+            return _matrix([value], subject)[0]
+        if value and all(_is_table(item) for item in value):
+            return self._block(value, name)
+        return None
+
+    def _block(self, tables: Sequence[Any], name: str) -> Array | None:
+        """Nested lists three deep are a stack, or one gate whose entries are [re, im] pairs."""
+        if any(isinstance(table, np.ndarray) for table in tables):
+            return None  # a list of arrays is a list of gates, whatever its shape
+        if not all(len(table) == len(tables[0]) for table in tables):
+            return None
+        if len({len(row) for table in tables for row in table}) > 1:
+            return None
+        check_shape(name, (len(tables), len(tables[0]), len(tables[0][0])))
+        try:
+            return np.array([_matrix(table, "") for table in tables])
+        except InputError:
+            return None  # taken one by one, the faulty gate gets named
+
+
+def _is_entry(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 0
+    return value is None or isinstance(value, str | np.generic) or not _is_container(value)
+
+
+def _is_container(value: Any) -> bool:
+    return (
+        isinstance(value, Iterable | GateSet)
+        or hasattr(value, "shape")
+        or (hasattr(value, "__array__"))
+    )
+
+
+def _is_row(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.ndim == 1
+    return _is_list(value) and all(map(_is_entry, value))
+
+
+def _is_table(value: Any) -> bool:
+    return _is_list(value) and len(value) > 0 and all(map(_is_row, value))
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _is_setting(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "US" or value.size == 1
+    if isinstance(value, list):
+        return bool(value) and all(isinstance(item, str) for item in value)
+    return isinstance(value, str | numbers.Number)
+
+
+def _matrix(rows: Sequence[Any], subject: str) -> Array:
+    check_shape(subject, (len(rows), len(rows[0])))
+    matrix = np.empty((len(rows), len(rows[0])), dtype=complex)
+    for index, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"{subject}: rows 1 and {index + 1} differ in length "
+                f"({len(rows[0])} and {len(row)} entries)"
+            )
+        try:
+            matrix[index] = [parse_number(x) if isinstance(x, str) else complex(x) for x in row]
+        except InputError as error:
+            raise InputError(f"{subject}, row {index + 1}: {error}") from None
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{subject}, row {index + 1}: an entry is not a number") from None
+    return matrix

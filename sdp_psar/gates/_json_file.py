@@ -1,0 +1,41 @@
+"""Gates in JSON."""
+
+import json
+from typing import Any
+
+from sdp_psar.errors import InputError
+from sdp_psar.gates._clean import abridge
+from sdp_psar.gates._collect import Collector
+from sdp_psar.gates._expression import quote
+from sdp_psar.gates._gate_set import GateSet
+from sdp_psar.gates._stacks import Layout
+
+
+def read_json(text: str) -> GateSet:
+    """Raises json.JSONDecodeError if the text is not JSON, so that the caller can try otherwise."""
+    try:
+        data = json.loads(text, object_pairs_hook=_without_repeats, parse_int=float, strict=False)
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply to be gates") from None
+    collector = Collector(
+        layouts=(Layout.FIRST, Layout.PAIRS, Layout.LAST),
+        inner_layouts=(Layout.PAIRS, Layout.FIRST, Layout.LAST),
+    )
+    if isinstance(data, dict):
+        wrappers = [key for key in data if key.lower() == "gates"]
+        if len(wrappers) == 1:
+            if others := [key for key in data if key not in wrappers]:
+                collector.notices.append(f"read only '{wrappers[0]}'; left out {abridge(others)}")
+            data = data[wrappers[0]]
+    collector.add(data)
+    return collector.finish()
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Left alone, the JSON parser would keep the last gate of a name and lose the others."""
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"the name {quote(key)} is used twice")
+        mapping[key] = value
+    return mapping
