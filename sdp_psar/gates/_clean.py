@@ -7,9 +7,9 @@ import numpy as np
 
 from sdp_psar._arrays import Array
 from sdp_psar._text import one_line
-from sdp_psar.errors import InputError, TooLargeError
+from sdp_psar.errors import InputError
 from sdp_psar.gates._gate_set import GateSet
-from sdp_psar.gates._limits import MAX_DIM, show_shape
+from sdp_psar.gates._limits import show_shape
 
 MAX_MOVE = 1e-3  # the most that rounding may have changed an entry
 _NOISE = 1e-13  # what floating-point arithmetic does to an entry; not worth a notice
@@ -88,10 +88,6 @@ def _check(name: str, matrix: Array) -> None:
         raise InputError(f"gate {name} is a row of {matrix.size} numbers, not a square matrix")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"gate {name} is {show_shape(matrix.shape)}, not a square matrix")
-    if len(matrix) > MAX_DIM:
-        raise TooLargeError(
-            f"gate {name} is {show_shape(matrix.shape)}; the limit is {MAX_DIM}×{MAX_DIM}"
-        )
     for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
         kind = "a NaN" if np.isnan(matrix[row, column]) else "an infinite"
         raise InputError(f"gate {name} has {kind} entry in row {row + 1}, column {column + 1}")
@@ -143,7 +139,8 @@ def _merge(gates: Sequence[_Gate]) -> tuple[list[_Gate], list[str]]:
         gate = gates[index]
         # The overlap is quadratic in the distance, so it can only shortlist.
         allowed = 2 * gate.uncertainty
-        for other in np.flatnonzero(kept & (abs(overlaps[index]) > 1 - dim * allowed**2 - 1e-12)):
+        near = abs(overlaps[index]) > 1 - dim * allowed**2 - 1e-12
+        for other in map(int, np.flatnonzero(kept & near)):
             phase = overlaps[other, index] / abs(overlaps[other, index])
             gap = np.abs(vectors[index] - phase * vectors[other])
             error = gate.uncertainty + gates[other].uncertainty

@@ -12,7 +12,7 @@ from sdp_psar.errors import InputError
 from sdp_psar.gates._clean import abridge, clean
 from sdp_psar.gates._expression import parse_number
 from sdp_psar.gates._gate_set import GateSet
-from sdp_psar.gates._limits import Budget, check_count, check_shape
+from sdp_psar.gates._limits import Budget, check_count, check_dim, check_shape, show_shape
 from sdp_psar.gates._named import named_gates
 from sdp_psar.gates._stacks import Layout, join_parts, unstack
 
@@ -42,6 +42,8 @@ class Collector:
             self._keep([(name, gates[0][1])] if name and len(gates) == 1 else gates)
         elif isinstance(value, Mapping):
             self._add_mapping(value, name, depth)
+        elif depth and _is_named_pair(value):
+            self.add(value[1], value[0], depth + 1)
         elif (array := self._numbers(value, name, depth)) is not None:
             self._add_array(array, name, depth)
         else:
@@ -55,12 +57,13 @@ class Collector:
         if spare and len(spare) < len(variables):
             self.notices.append(f"left out {abridge(spare)}: single numbers and text are not gates")
             variables = {name: value for name, value in variables.items() if name not in spare}
-        for name, value in variables.items():
-            self.add(value, name)
+        self.add(variables)
 
     def _keep(self, gates: Iterable[tuple[str, Array]]) -> None:
-        self._found += gates
-        check_count(len(self._found))
+        for name, matrix in gates:
+            check_dim(self._subject(name), matrix.shape)
+            self._found.append((name, matrix))
+            check_count(len(self._found))
 
     def _subject(self, name: str) -> str:
         return f"gate {name or f'U{len(self._found) + 1}'}"
@@ -72,8 +75,10 @@ class Collector:
             name = fields.pop("name")
         if fields and any(fields.keys() <= parts for parts in _PARTS):
             self._add_array(self._join(fields, name, depth), name, 0)
+        elif labelled and not fields:
+            self.add(name)
         elif labelled and len(fields) == 1:
-            self.add(*fields.values(), name, depth + 1)
+            self.add(fields.popitem()[1], name, depth + 1)
         else:
             for key, value in mapping.items():
                 self.add(value, str(key), depth + 1)
@@ -98,8 +103,10 @@ class Collector:
             self._keep([(name, array)])
             return
         if array.ndim == 4 and Layout.PAIRS in self.layouts and array.shape[3] == 2:
+            subject = f"the {show_shape(array.shape)} array {name}".rstrip()
             if array.imag.any():
-                raise InputError(f"{self._subject(name)}: [re, im] pairs must be real")
+                raise InputError(f"{subject} has four indices; a stack of gates has three")
+            self.notices.append(f"read the last index of {subject} as [re, im]")
             array = join_parts(array[..., 0], array[..., 1])
         layouts = self.inner_layouts if depth and self.inner_layouts else self.layouts
         stack, notice = unstack(name, array, layouts)
@@ -135,7 +142,7 @@ class Collector:
         if value and all(map(_is_row, value)):
             return _matrix(value, subject)
         if all(isinstance(item, numbers.Number) for item in value):
-            return _matrix([value], subject)[0]
+            return _matrix([value], subject).ravel()
         if value and all(_is_table(item) for item in value):
             return self._block(value, name)
         return None
@@ -181,6 +188,13 @@ def _is_table(value: Any) -> bool:
 
 def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _is_named_pair(value: Any) -> bool:
+    """An item of a dict, in which "X" is a label and must not be taken for Pauli's X."""
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        return False
+    return isinstance(value[0], str) and _is_container(value[1]) and not isinstance(value[1], str)
 
 
 def _is_setting(value: Any) -> bool:

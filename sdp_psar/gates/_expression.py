@@ -12,8 +12,8 @@ from collections.abc import Callable
 from typing import Any
 
 from sdp_psar._text import one_line
-from sdp_psar.errors import InputError
-from sdp_psar.gates._limits import MAX_DIM
+from sdp_psar.errors import InputError, TooLargeError
+from sdp_psar.gates._limits import MAX_DIM, MAX_EXPRESSION, check_count
 
 DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 # What word processors and PDF files make of minus signs, spaces and products.
@@ -55,6 +55,9 @@ def parse_number(text: str) -> complex:
 
 def evaluate(text: str, shown: str | None = None) -> Any:
     """Return a complex number, or nested lists and dicts of them. Errors quote `shown`."""
+    if len(text) > MAX_EXPRESSION:
+        raise TooLargeError(f"a literal is over the limit of {MAX_EXPRESSION:,} characters")
+    check_count(len(re.findall("(?i)eye|diag", text)))
     source = text.translate(TYPOGRAPHY).strip()
     for pattern, replacement in _SPELLINGS:
         source = pattern.sub(replacement, source)

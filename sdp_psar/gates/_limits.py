@@ -10,6 +10,7 @@ MAX_DIM = 64
 MAX_ENTRIES = MAX_GATES * MAX_DIM**2
 MAX_BYTES = 64 * 2**20  # of a binary file, both as stored and unpacked
 MAX_TEXT_BYTES = 4 * 2**20
+MAX_EXPRESSION = 2**19  # characters in one bracketed literal; its syntax tree is far larger
 MAX_DEPTH = 12  # of lists, cells or structs within each other
 MAX_PARTS = 10 * MAX_GATES  # arrays in one file, counting names and the cells that hold them
 
@@ -25,6 +26,11 @@ def check_shape(name: str, shape: Sequence[int]) -> None:
     """Refuse an array that no allowed set of gates could fill."""
     if max(shape, default=0) > MAX_GATES or math.prod(shape) > 2 * MAX_ENTRIES:
         raise TooLargeError(f"{name or 'the array'} is {show_shape(shape)}; {_LIMITS}")
+
+
+def check_dim(subject: str, shape: Sequence[int]) -> None:
+    if max(shape, default=0) > MAX_DIM:
+        raise TooLargeError(f"{subject} is {show_shape(shape)}; the limit is {MAX_DIM}×{MAX_DIM}")
 
 
 def show_shape(shape: Sequence[int]) -> str:

@@ -56,7 +56,8 @@ def _rewrite(content: str, *, outermost: bool) -> str:
         if nested and all(len(entries) == 1 for entries in lists):  # [[a b]; [c d]]
             return _bracket([entries[0] for entries in lists])
         return _bracket([_bracket(entries) for entries in lists])
-    if not outermost and not nested and not _PRINTED_ENTRY.sub("", content).strip():
+    # NumPy writes every real part with a point, so `[0 -1j]` stays two entries.
+    if not outermost and "." in content and not _PRINTED_ENTRY.sub("", content).strip():
         content = _PRINTED_ENTRY.sub(r"\1\2", content)
     return _bracket(split_row(content))
 

@@ -58,7 +58,14 @@ def _plain(value: Any) -> Any:
     if value.dtype.names:
         records = [{key: _plain(item[key]) for key in value.dtype.names} for item in items]
         return records[0] if len(records) == 1 else records
-    return [_plain(item) for item in items] if value.dtype == object else value
+    return _cell([_plain(item) for item in items]) if value.dtype == object else value
+
+
+def _cell(items: list[Any]) -> list[Any]:
+    """In {'X', A; 'Y', B} the text is labels, which must not be taken for Pauli gates."""
+    if len({isinstance(item, str) for item in items}) > 1:
+        raise InputError("a cell array mixes text and matrices; name gates with a struct instead")
+    return items
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -157,7 +164,7 @@ def _read_hdf5(data: bytes) -> dict[str, Any]:
         budget.spend(max(node.size, math.prod(node.chunks or ())) * node.dtype.itemsize)
         array = np.asarray(node[()])
         if h5py.check_ref_dtype(node.dtype):
-            return [convert(node.file[reference], depth + 1) for reference in array.ravel()]
+            return _cell([convert(node.file[item], depth + 1) for item in array.ravel()])
         if category == "char":
             return array.T.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
         if array.dtype.names:

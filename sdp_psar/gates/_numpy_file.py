@@ -5,7 +5,6 @@ import math
 import re
 import zipfile
 
-import numpy as np
 from numpy.lib import format as npy
 
 from sdp_psar._arrays import Array

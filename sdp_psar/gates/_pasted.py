@@ -19,7 +19,7 @@ from sdp_psar.gates._stacks import Layout
 
 _PROMPT = re.compile(r">>>?|octave:\d+>|In \[\d+\]:")
 _OUTPUT = re.compile(r"^(?:Out\[\d+\]:|\.\.\.:?(?=\s))")
-_ASSIGNMENT = re.compile(r"([^\W\d][^=\[\](){}]*(?:[({\[][\d:, ]*[)}\]])*)\s*[=:](.*)", re.DOTALL)
+_ASSIGNMENT = re.compile(r"(?s)([^\W\d][^=\[\](){}]{0,200}(?:[({\[][\d:, ]*[)}\]])*)\s*[=:](.*)")
 _SCALE = re.compile(rf"({DECIMAL})\s*\*")
 _COLUMNS = re.compile(r"Columns? (\d+)(?: (?:through|and) \d+)?:?", re.IGNORECASE)
 _CHATTER = re.compile(
@@ -82,10 +82,11 @@ def read_pasted(text: str) -> GateSet:
 
 
 def _only_names(statements: list[str]) -> str | None:
+    """Return the text if it holds no numbers, and so can only be a list of names."""
     names = "\n".join(statements).strip()
     if re.search(r"[=:\[]", names) or re.search(r"^[-+.(\d]", names, re.MULTILINE):
         return None
-    return names if re.match(r"(?i)(?!nan|inf|sqrt\(\d|exp|cos|sin)", names) else None
+    return None if re.match(r"(?i)nan|inf|sqrt\(\d|exp|cos|sin|eye", names) else names
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
@@ -161,7 +162,7 @@ def _named_errors(display: _Display, parse: Callable[[str], Any], statement: str
 def _parse_row(line: str) -> list[complex]:
     # Octave saves a complex entry as (re,im).
     line = re.sub(rf"\((-?{DECIMAL}),(-?{DECIMAL})\)", r"(\1+\2j)", line)
-    if ";" in line.rstrip(";") and "," in line:
+    if re.search(r"\d,\d", line) and re.search(r"\d\s*[;\s]\s*-?\d", line):
         raise InputError(f"{quote(line)} seems to have decimal commas; write 0.5, not 0,5")
     entries = split_row(line.replace(";", ",").replace('"', ""))
     check_shape("a row", [len(entries)])

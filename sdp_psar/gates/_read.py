@@ -19,8 +19,8 @@ from sdp_psar.gates._named import named_gates
 from sdp_psar.gates._numpy_file import read_npy, read_npz
 from sdp_psar.gates._pasted import read_pasted
 
-# An extension, or a slash that is not part of an angle.
-_PATH_LIKE = re.compile(r"\.[A-Za-z]\w*$|^[^(]*[/\\]")
+# An extension, or a slash that is not part of an angle or a matrix.
+_PATH_LIKE = re.compile(r"\.[A-Za-z]\w*$|^[^(\[]*[/\\](?!.*\[)")
 
 
 def read_gates(source: object, *, base: Path | None = None) -> GateSet:
@@ -58,6 +58,8 @@ def _read_string(text: str, base: Path | None) -> GateSet:
         path = _locate(text, base)
         if os.path.lexists(path) or _PATH_LIKE.search(text.strip()):
             return _read_file(path)
+        if "[" in text:
+            return read_pasted(text)
         raise
     return clean(gates)
 
