@@ -38,7 +38,7 @@ def clean(found: Sequence[tuple[str, Array]], notices: Sequence[str] = ()) -> Ga
                 f"{show_shape(gates[0].matrix.shape)}; all gates must have the same size"
             )
         gates.append(_make_unitary(name, matrix))
-    notes = list(notices)
+    notes = list(dict.fromkeys(notices))
     if rounded := [gate for gate in gates if gate.moved > _NOISE]:
         notes.append(
             f"rounded entries: moved {abridge([gate.name for gate in rounded])} to the nearest "

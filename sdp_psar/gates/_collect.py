@@ -16,6 +16,7 @@ from sdp_psar.gates._limits import Budget, check_count, check_dim, check_shape, 
 from sdp_psar.gates._named import named_gates
 from sdp_psar.gates._stacks import Layout, join_parts, unstack
 
+_LABELS = ("name", "label", "id")
 _PARTS = ({"real", "imag"}, {"re", "im"})
 
 
@@ -25,6 +26,7 @@ class Collector:
 
     layouts: Sequence[Layout] = (Layout.FIRST, Layout.LAST, Layout.PAIRS)
     inner_layouts: Sequence[Layout] | None = None
+    workspace: bool = False  # saved variables, where numbers and text stand beside the gates
     notices: list[str] = field(default_factory=list)
     _found: list[tuple[str, Array]] = field(default_factory=list)
     _budget: Budget = field(default_factory=Budget)
@@ -51,14 +53,6 @@ class Collector:
                 own_name = isinstance(item, str) or not name
                 self.add(item, "" if own_name else f"{name}{position}", depth + 1)
 
-    def add_variables(self, variables: Mapping[str, Any]) -> None:
-        """Add a saved workspace, in which numbers and text may stand beside the gates."""
-        spare = [name for name, value in variables.items() if _is_setting(value)]
-        if spare and len(spare) < len(variables):
-            self.notices.append(f"left out {abridge(spare)}: single numbers and text are not gates")
-            variables = {name: value for name, value in variables.items() if name not in spare}
-        self.add(variables)
-
     def _keep(self, gates: Iterable[tuple[str, Array]]) -> None:
         for name, matrix in gates:
             check_dim(self._subject(name), matrix.shape)
@@ -70,18 +64,33 @@ class Collector:
 
     def _add_mapping(self, mapping: Mapping[Any, Any], name: str, depth: int) -> None:
         fields = {str(key).lower(): value for key, value in mapping.items()}
-        labelled = isinstance(fields.get("name"), str)
+        labels = [key for key in _LABELS if isinstance(fields.get(key), str)]
+        labelled = bool(labels)
         if labelled:
-            name = fields.pop("name")
+            name = fields.pop(labels[0])
         if fields and any(fields.keys() <= parts for parts in _PARTS):
             self._add_array(self._join(fields, name, depth), name, 0)
         elif labelled and not fields:
             self.add(name)
-        elif labelled and len(fields) == 1:
+        elif labelled and len(fields) == 1 and (depth or not self.workspace):
             self.add(fields.popitem()[1], name, depth + 1)
+        elif labelled and not self.workspace:
+            raise InputError(
+                f"{self._subject(name)}: a record holds a name and either one matrix, or 'real' "
+                f"and 'imag'; found {abridge(list(fields))}"
+            )
         else:
-            for key, value in mapping.items():
+            for key, value in self._without_settings(mapping).items():
                 self.add(value, str(key), depth + 1)
+
+    def _without_settings(self, mapping: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        if not self.workspace:
+            return mapping
+        spare = [key for key, value in mapping.items() if _is_setting(value)]
+        if not spare or len(spare) == len(mapping):
+            return mapping
+        self.notices.append(f"left out {abridge(spare)}: single numbers and text are not gates")
+        return {key: value for key, value in mapping.items() if key not in spare}
 
     def _join(self, fields: Mapping[str, Any], name: str, depth: int) -> Array:
         """The matrix of a record with real and imaginary parts; a missing part is zero."""
@@ -159,6 +168,8 @@ class Collector:
         try:
             return np.array([_matrix(table, "") for table in tables])
         except InputError:
+            if name and self.inner_layouts and self.inner_layouts[0] is Layout.PAIRS:
+                raise InputError(f"gate {name}: an entry is not a number") from None
             return None  # taken one by one, the faulty gate gets named
 
 

@@ -1,6 +1,7 @@
 """Gates in JSON."""
 
 import json
+import re
 from typing import Any
 
 from sdp_psar.errors import InputError
@@ -10,9 +11,16 @@ from sdp_psar.gates._expression import quote
 from sdp_psar.gates._gate_set import GateSet
 from sdp_psar.gates._stacks import Layout
 
+# Strings are matched, and kept, so that nothing inside them is taken for a comment.
+_STRING = r'("(?:[^"\\]|\\.)*+"?)'
+_COMMENT = re.compile(rf"{_STRING}|(?://|#).*")
+_TRAILING_COMMA = re.compile(rf"{_STRING}|,(?=\s*[]}}])")
+
 
 def read_json(text: str) -> GateSet:
     """Raises json.JSONDecodeError if the text is not JSON, so that the caller can try otherwise."""
+    for pattern in (_COMMENT, _TRAILING_COMMA):  # both are common in files written by hand
+        text = pattern.sub(r"\1", text)
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats, parse_int=float, strict=False)
     except RecursionError:

@@ -10,6 +10,7 @@ MAX_DIM = 64
 MAX_ENTRIES = MAX_GATES * MAX_DIM**2
 MAX_BYTES = 64 * 2**20  # of a binary file, both as stored and unpacked
 MAX_TEXT_BYTES = 4 * 2**20
+MAX_LINES = 100_000  # of pasted text
 MAX_EXPRESSION = 2**19  # characters in one bracketed literal; its syntax tree is far larger
 MAX_DEPTH = 12  # of lists, cells or structs within each other
 MAX_PARTS = 10 * MAX_GATES  # arrays in one file, counting names and the cells that hold them

@@ -41,8 +41,8 @@ def read_mat(data: bytes) -> GateSet:
                 check_shape(name, shape)
         loaded = matlab.loadmat(io.BytesIO(data))
         variables = {name: _plain(loaded[name]) for name in loaded if not name.startswith("__")}
-    collector = Collector(layouts=(Layout.LAST, Layout.FIRST))
-    collector.add_variables(variables)
+    collector = Collector(layouts=(Layout.LAST, Layout.FIRST), workspace=True)
+    collector.add(variables)
     return collector.finish()
 
 
@@ -115,7 +115,7 @@ def _inspect_array(data: memoryview, order: str, budget: Budget, depth: int) -> 
             expected *= len(next(elements)[1]) // width
     else:
         expected = (3 if category == _SPARSE else 1) + bool(flags & _COMPLEX_FLAG)
-    if category == _SPARSE:
+    if category in (_SPARSE, _CHAR):  # both may be stored in less room than they fill
         budget.spend(16 * math.prod(shape))
     for kind, body in elements:
         expected -= 1
@@ -123,7 +123,7 @@ def _inspect_array(data: memoryview, order: str, budget: Budget, depth: int) -> 
             _inspect_array(body, order, budget, depth + 1)
         elif category in (_CELL, _STRUCT) or kind not in _PLAIN_TYPES:
             raise ValueError("an array holds data of an unknown type")
-        elif category != _SPARSE and len(body) < math.prod(shape):
+        elif category in _NUMERIC and len(body) < math.prod(shape):
             raise ValueError("an array is shorter than its size says")
     if expected:
         raise ValueError("an array does not hold what it announces")

@@ -33,12 +33,12 @@ def read_npz(data: bytes) -> GateSet:
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as file:
                 variables[name] = _load(file.read(member.file_size), name)
-    collector = Collector()
+    collector = Collector(workspace=True)
     if all(re.fullmatch(r"arr_\d+", name) for name in variables):  # saved without names
         for array in variables.values():
             collector.add(array)
     else:
-        collector.add_variables(variables)
+        collector.add(variables)
     return collector.finish()
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sdp_psar.errors import InputError
+from sdp_psar.errors import InputError, TooLargeError
 from sdp_psar.gates._clean import MAX_MOVE, distance_from_unitary
 from sdp_psar.gates._collect import Collector
 from sdp_psar.gates._expression import DECIMAL, TYPOGRAPHY, parse_number, quote
 from sdp_psar.gates._expression import split_outside_brackets as split
 from sdp_psar.gates._gate_set import GateSet
-from sdp_psar.gates._limits import MAX_DIM, check_count, check_shape
+from sdp_psar.gates._limits import MAX_DIM, MAX_LINES, check_count, check_shape
 from sdp_psar.gates._literal import parse_literal, split_row
 from sdp_psar.gates._stacks import Layout
 
@@ -24,7 +24,7 @@ _SCALE = re.compile(rf"({DECIMAL})\s*\*")
 _COLUMNS = re.compile(r"Columns? (\d+)(?: (?:through|and) \d+)?:?", re.IGNORECASE)
 _CHATTER = re.compile(
     r"\d+[×x]\d+(?:[×x]\d+)? [a-z][a-z ]*|(?:Diagonal|Permutation) Matrix|(?:import|from) .*"
-    r"|clc|clear(?: all)?|format(?: \w+)*|sep=."
+    r"|clc|clear(?: all)?|format(?: \w+)*"
 )
 
 
@@ -54,8 +54,11 @@ class _Display:
         blocks = [[[self.scale * x for x in row] for row in rows] for rows in self.blocks if rows]
         if not blocks and self.required:
             raise InputError(f"gate {self.name} has no entries")
-        if blocks and all(len(rows) == 1 for rows in blocks):  # double-spaced
-            blocks = [[rows[0] for rows in blocks]]
+        if len(blocks) > 1 and any(len(rows) < len(rows[0]) for rows in blocks):
+            # Blank lines inside a gate are harmless if the rows add up without them.
+            joined = [row for rows in blocks for row in rows]
+            if len(joined) == len(joined[0]) or _cut(joined):
+                blocks = [joined]
         if len(blocks) == 1 and (stack := _cut(blocks[0])):
             collector.notices.append(
                 f"read {len(blocks[0])} rows as {len(stack)} gates in a column"
@@ -66,6 +69,8 @@ class _Display:
 
 
 def read_pasted(text: str) -> GateSet:
+    if text.count("\n") > MAX_LINES:
+        raise TooLargeError(f"the text is over the limit of {MAX_LINES:,} lines")
     collector = Collector(layouts=(Layout.FIRST,))
     statements = list(_statements(text))
     if names := _only_names([statement for _, statement in statements]):
@@ -84,7 +89,7 @@ def read_pasted(text: str) -> GateSet:
 def _only_names(statements: list[str]) -> str | None:
     """Return the text if it holds no numbers, and so can only be a list of names."""
     names = "\n".join(statements).strip()
-    if re.search(r"[=:\[]", names) or re.search(r"^[-+.(\d]", names, re.MULTILINE):
+    if re.search(r"[=:\[]", names) or re.search(r'^"?[-+.(\d]', names, re.MULTILINE):
         return None
     return None if re.match(r"(?i)nan|inf|sqrt\(\d|exp|cos|sin|eye", names) else names
 
@@ -103,6 +108,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
         line = _OUTPUT.sub("", re.split(r"[%#]|//", line, maxsplit=1)[0]).strip()
         if not pending:
             start = number
+            line = re.sub(r"^(?:sep=.|[,;\s]*)$", "", line)  # what spreadsheets add
         pending.append(line)
         depth += sum(map(line.count, "[({")) - sum(map(line.count, "])}"))
         if depth > 0:
@@ -183,4 +189,5 @@ def _cut(rows: list[list[complex]]) -> list[list[list[complex]]]:
     if any(len(row) != dim for row in rows):
         return []
     stack = np.array(rows).reshape(-1, dim, dim)
-    return stack.tolist() if (distance_from_unitary(stack) <= MAX_MOVE).all() else []
+    # One unitary shows that the cuts are right; the checks then name any faulty gate.
+    return stack.tolist() if (distance_from_unitary(stack) <= MAX_MOVE).any() else []

@@ -96,7 +96,7 @@ def _read_binary(reader: Callable[[bytes], GateSet], data: bytes, kind: str) -> 
 def _read_text(data: bytes, suffix: str) -> GateSet:
     if len(data) > MAX_TEXT_BYTES:
         raise TooLargeError(f"is over the limit of {MAX_TEXT_BYTES:,} bytes for text; use .npy")
-    text = decode(data)
+    text = re.sub(r"(?m)^```\w*$", "", decode(data))  # copied with its Markdown fence
     if not text.strip():
         raise InputError("the file is empty")
     try:

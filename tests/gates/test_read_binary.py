@@ -119,8 +119,10 @@ def test_numpy_stack_saved_as_mat(read):
     assert "gate index first" in gates.notices[0]
 
 
-def test_workspace_settings_are_left_out_with_a_notice(read):
-    gates = read(mat({"N": 3, "A": A, "note": "X"}))
+@pytest.mark.parametrize("in_struct", [False, True])
+def test_workspace_settings_are_left_out_with_a_notice(read, in_struct):
+    variables = {"N": 3, "A": A, "note": "X"}
+    gates = read(mat({"s": variables} if in_struct else variables))
     assert gates.names == ("A",)
     assert "left out N, note" in gates.notices[0]
 

@@ -105,6 +105,13 @@ TEXTS = {
     "strings": (STRINGS, "U1,U2,U3"),
     "records": (json.dumps(HST.to_record()), "H,S,T"),
     "result": (json.dumps({"value": 0.5, "gates": HST.to_record()}), "H,S,T"),
+    "loose json": (f'```json\n// mine\n{{"#H": "H", "S": {PAIRS["S"]}, "T": "T",}}\n```', "#H,S,T"),
+    "labels": (json.dumps([{"label": "X", "matrix": PAIRS["H"]}, "S", "T"]), "X,S,T"),
+    "spreadsheet": (
+        'sep=,\n".7071",".7071"\n\n".7071","-.7071"\n"1","0"\n"0","i"\n'
+        '"1","0"\n"0",".7071+.7071i"\n,\n',
+        "U1,U2,U3",
+    ),
     "json names": ('["H", "s", {"name": "T"}]', "H,S,T"),
 }
 
@@ -196,6 +203,10 @@ def test_json_pairs_are_told_from_stacks(tmp_path):
         ("a.json", '{"A": "X", "A": "Y"}', "'A' is used twice"),
         ("a.json", '{"A": [[0, 1],\n[1, 0]', "not valid JSON.*line 2"),
         ("a.json", "[" * 5000, "nested"),
+        ("a.json", '{"A": [[[1,0],[0,0]],[[0,0],[1,null]]]}', "gate A: an entry is not"),
+        ("a.json", '[{"name": "A", "U": [[0,1],[1,0]], "axis": "Z"}]', "gate A: a record holds"),
+        ("a.csv", "0,1\n1,0\n1,0\n0,NaN", "gate U2 has a NaN"),
+        ("a.txt", "\n" * 100_001 + "H", "100,000 lines"),
         ("a.txt", " \n", "the file is empty"),
         ("a.txt", "% nothing\n", "no gates"),
         ("a.txt", "A =\n NaN 0\n 0 1", "gate A has a NaN"),
