@@ -34,7 +34,7 @@ class _Display:
 
     name: str = ""
     required: bool = False
-    scale: complex = 1
+    scale: float = 1
     blocks: list[list[list[complex]]] = field(default_factory=lambda: [[]])
     continued: int | None = None  # the row that the next line extends
 
@@ -51,7 +51,9 @@ class _Display:
             raise InputError("this run of columns has more rows than the first")
 
     def store(self, collector: Collector) -> None:
-        blocks = [[[self.scale * x for x in row] for row in rows] for rows in self.blocks if rows]
+        blocks = [rows for rows in self.blocks if rows]
+        if self.scale != 1:
+            blocks = [[[self.scale * x for x in row] for row in rows] for rows in blocks]
         if not blocks and self.required:
             raise InputError(f"gate {self.name} has no entries")
         if len(blocks) > 1 and any(len(rows) < len(rows[0]) for rows in blocks):

@@ -206,6 +206,7 @@ def test_json_pairs_are_told_from_stacks(tmp_path):
         ("a.json", '{"A": [[[1,0],[0,0]],[[0,0],[1,null]]]}', "gate A: an entry is not"),
         ("a.json", '[{"name": "A", "U": [[0,1],[1,0]], "axis": "Z"}]', "gate A: a record holds"),
         ("a.csv", "0,1\n1,0\n1,0\n0,NaN", "gate U2 has a NaN"),
+        ("a.csv", "Inf,0\n0,1", "gate U1 has an infinite"),
         ("a.txt", "\n" * 100_001 + "H", "100,000 lines"),
         ("a.txt", " \n", "the file is empty"),
         ("a.txt", "% nothing\n", "no gates"),
