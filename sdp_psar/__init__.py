@@ -1,0 +1,13 @@
+"""Optimal probabilistic storage and retrieval of quantum gates.
+
+The public interface is the names in `__all__` here, in `sdp_psar.combs`, in `sdp_psar.protocols`
+and in `sdp_psar.batch`. Everything else is private and may change.
+"""
+
+from sdp_psar._version import VERSION as __version__
+from sdp_psar.errors import InputError, PsarError, TooLargeError
+from sdp_psar.result import Result
+from sdp_psar.solve import solve
+from sdp_psar.task import Task
+
+__all__ = ["InputError", "PsarError", "Result", "Task", "TooLargeError", "__version__", "solve"]

@@ -1,0 +1,88 @@
+"""Checks on single options, shared by the Python interface, the command line and experiments."""
+
+import difflib
+import math
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+
+from sdp_psar.errors import InputError
+
+# The default comes first.
+CHOICES = {
+    "model": ("gram", "comb", "lp"),
+    "storage": ("adaptive", "parallel"),
+    "success": ("equal", "average"),
+    "target": ("same", "inverse", "transpose", "conjugate"),
+    "input": ("late", "early"),
+    "frontend": ("cvxpy", "picos"),
+    "solver": ("auto", "scs", "mosek", "clarabel", "highs", "qics", "cvxopt"),
+}
+DEFAULT_TOLERANCE = 1e-8
+
+_BYTES = {"b": 1.0} | {
+    prefix + suffix: float(base**power)
+    for power, prefix in enumerate("kmgt", start=1)
+    for suffix, base in (("", 1000), ("b", 1000), ("ib", 1024))
+}
+_SECONDS = {"s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+
+def shown(value: object) -> str:
+    """Quote a user's value on one short line."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 40 else text[:39] + "…"
+
+
+def choice(name: str, value: object, allowed: Sequence[str] | None = None) -> str:
+    allowed = allowed or CHOICES[name]
+    word = value.strip().lower() if isinstance(value, str) else ""
+    if word in allowed:
+        return word
+    close = difflib.get_close_matches(word, allowed, n=1)
+    hint = f"; did you mean {close[0]}?" if close else ""
+    raise InputError(f"unknown {name} {shown(value)}: choose from {', '.join(allowed)}{hint}")
+
+
+def whole_number(name: str, value: object, least: int, most: int = 10**15) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {shown(value)}")
+    if int(value) > most:
+        raise InputError(f"{name} must be at most {most}")
+    return int(value)
+
+
+def _quantity(value: object, units: Mapping[str, float]) -> float:
+    """Read a number, with or without a unit; NaN if it is neither."""
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        return math.nan
+    parts = re.fullmatch(r"\s*([0-9.e+-]*[0-9.])\s*([a-z]*)\s*", str(value).lower())
+    try:
+        return float(parts[1]) * units[parts[2]] if parts else math.nan
+    except (KeyError, ValueError):
+        return math.nan
+
+
+def tolerance(value: object) -> float:
+    number = _quantity(value, {"": 1.0})
+    if not 1e-13 <= number <= 1e-3:
+        raise InputError(f"tol must be a number from 1e-13 to 1e-3, not {shown(value)}")
+    return number
+
+
+def seconds(value: object) -> float:
+    number = _quantity(value, {"": 1.0} | _SECONDS)
+    if not 0 < number < math.inf:
+        raise InputError(
+            f"time-limit must be positive, in seconds or as in 10min or 2h, not {shown(value)}"
+        )
+    return number
+
+
+def gigabytes(value: object) -> float:
+    number = _quantity(value, {"": 1.0} | {unit: size / 1e9 for unit, size in _BYTES.items()})
+    if not 0 < number < 1e15:
+        raise InputError(
+            f"memory-limit must be positive, in GB or as in 500MB or 4GiB, not {shown(value)}"
+        )
+    return number

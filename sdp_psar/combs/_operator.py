@@ -1,0 +1,148 @@
+"""Wires, and operators on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from sdp_psar._arrays import Array, Sparse
+from sdp_psar._options import whole_number
+from sdp_psar.errors import InputError
+
+
+@dataclass(frozen=True)
+class Wire:
+    """A quantum system with a name and a dimension."""
+
+    name: str
+    dim: int
+
+    def __post_init__(self) -> None:
+        whole_number(f"the dimension of wire {self.name}", self.dim, 1)
+
+
+def side_of(wires: Iterable[Wire]) -> int:
+    return math.prod(wire.dim for wire in wires)
+
+
+def names_of(wires: Iterable[Wire]) -> str:
+    return "(" + ", ".join(f"{wire.name}:{wire.dim}" for wire in wires) + ")"
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Operator:
+    """A square matrix on a tensor product of wires, the first wire being the most significant.
+
+    `matrix` is a NumPy array or an affine cvxpy expression. Operators on the same wires add and
+    subtract in whatever order they list them, and scale by numbers or scalar expressions.
+    """
+
+    wires: tuple[Wire, ...]
+    matrix: Any
+
+    # So that a NumPy scalar times an operator reaches __rmul__.
+    __array_ufunc__ = None
+
+    def __init__(self, wires: Iterable[Wire], matrix: Any) -> None:
+        wires = tuple(wires)
+        if len({wire.name for wire in wires}) < len(wires):
+            raise InputError(f"the wires {names_of(wires)} repeat a name")
+        if not hasattr(matrix, "is_affine"):
+            matrix = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
+        side = side_of(wires)
+        if matrix.shape != (side, side):
+            raise InputError(
+                f"the wires {names_of(wires)} need a {side}×{side} matrix, not {matrix.shape}"
+            )
+        object.__setattr__(self, "wires", wires)
+        object.__setattr__(self, "matrix", matrix)
+
+    def reorder(self, wires: Sequence[Wire]) -> Operator:
+        """Return the same operator with its wires listed in this order."""
+        if tuple(wires) == self.wires:
+            return self
+        if len(wires) != len(self.wires) or set(wires) != set(self.wires):
+            raise InputError(f"the operator is on {names_of(self.wires)}, not {names_of(wires)}")
+        rows = [self.wires.index(wire) for wire in wires]
+        return _permuted(self, rows + [row + len(rows) for row in rows], wires)
+
+    def __add__(self, other: Operator) -> Operator:
+        return Operator(self.wires, self.matrix + other.reorder(self.wires).matrix)
+
+    def __sub__(self, other: Operator) -> Operator:
+        return self + other * -1
+
+    def __mul__(self, factor: Any) -> Operator:
+        if isinstance(factor, Operator) or getattr(factor, "shape", ()):
+            raise InputError("* scales an operator by a number; use link() to compose operators")
+        return Operator(self.wires, factor * self.matrix)
+
+    __rmul__ = __mul__
+
+
+def is_variable(operator: Operator) -> bool:
+    return not isinstance(operator.matrix, np.ndarray)
+
+
+def entry_order(operator: Operator, axes: Sequence[int]) -> Array:
+    """Return the flat indices of the entries once row and column axes are put in this order."""
+    dims = [wire.dim for wire in operator.wires] * 2
+    return np.arange(math.prod(dims)).reshape(dims).transpose(axes).ravel()
+
+
+def mapped(operator: Operator, linear_map: Sparse, wires: Sequence[Wire]) -> Operator:
+    """Apply one sparse map to the flattened entries, which keeps cvxpy's expression tree small."""
+    flat = linear_map @ operator.matrix.flatten(order="C")
+    return Operator(wires, flat.reshape((side_of(wires), side_of(wires)), order="C"))
+
+
+def _permuted(operator: Operator, axes: Sequence[int], wires: Sequence[Wire]) -> Operator:
+    if is_variable(operator):
+        order = entry_order(operator, axes)
+        return mapped(operator, sparse.eye_array(len(order), format="csr")[order], wires)
+    split = operator.matrix.reshape([wire.dim for wire in operator.wires] * 2)
+    return Operator(wires, split.transpose(axes).reshape(operator.matrix.shape))
+
+
+def require_wires(operator: Operator, wires: Iterable[Wire]) -> list[Wire]:
+    wires = list(wires)
+    if missing := [wire for wire in wires if wire not in operator.wires]:
+        raise InputError(f"the operator on {names_of(operator.wires)} lacks {names_of(missing)}")
+    return wires
+
+
+def partial_transpose(operator: Operator, wires: Iterable[Wire]) -> Operator:
+    """Transpose the given wires."""
+    count = len(operator.wires)
+    axes = list(range(2 * count))
+    for wire in require_wires(operator, wires):
+        row = operator.wires.index(wire)
+        axes[row], axes[row + count] = row + count, row
+    return _permuted(operator, axes, operator.wires)
+
+
+def identity(wires: Iterable[Wire]) -> Operator:
+    wires = tuple(wires)
+    return Operator(wires, np.eye(side_of(wires)))
+
+
+def choi(kraus: ArrayLike, inputs: Sequence[Wire], outputs: Sequence[Wire]) -> Operator:
+    """Return Σ_ij |i⟩⟨j| ⊗ Φ(|i⟩⟨j|) on (inputs, outputs), for Φ(ρ) = Σ K ρ K†.
+
+    `kraus` is one matrix, such as a gate, or a list of them.
+    """
+    stack = np.asarray(kraus)
+    shape = (side_of(outputs), side_of(inputs))
+    if stack.ndim not in (2, 3) or stack.shape[-2:] != shape:
+        raise InputError(
+            f"a map from {names_of(inputs)} to {names_of(outputs)} needs Kraus operators of "
+            f"shape {shape}, not {stack.shape}"
+        )
+    vectors = stack.swapaxes(-1, -2).reshape(-1, math.prod(shape))
+    return Operator([*inputs, *outputs], vectors.T @ vectors.conj())

@@ -1,0 +1,100 @@
+"""The outcome of one solve, and its stored form."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sdp_psar.errors import InputError
+from sdp_psar.task import Settings, Task, from_options, to_options
+
+__all__ = ["Result"]
+
+FORMAT_VERSION = 1
+_BY_DIAGRAM = ("weights", "multipliers")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What `solve` found. `value` is None unless `status` is "optimal".
+
+    Attributes:
+        task: the task as solved; for model "lp" it is parallel and covariant.
+        status: "optimal" if the returned point passed our own checks. Otherwise "inaccurate",
+            "iteration_limit", "time_limit", "memory_limit", "solver_error", "crashed" or
+            "refused".
+        message: why there is no value, or why the value is 0.
+        value, dual_value: the primal and the dual objective.
+        residual: the largest of `checks`, each of which should be zero.
+        weights: p_j, the weight of the stored state on each Young diagram (for phase gates,
+            on each monomial).
+        multipliers: μ_J of Theorem 1, from model "lp".
+        memory_dimension: that of the strategy found; another optimal one may need less.
+        timings: seconds spent in "build", "setup", "iterations" and "check".
+        peak_memory: the peak resident size of the solving process, in bytes.
+        tolerances: the options that `tol` became for this solver.
+        notices: warnings that a reader of the value should see.
+    """
+
+    task: Task
+    _settings: Settings = field(repr=False)
+    status: str
+    message: str = ""
+    value: float | None = None
+    dual_value: float | None = None
+    residual: float | None = None
+    iterations: int | None = None
+    solver: str | None = None
+    seconds: float = 0.0
+    memory_dimension: int | None = None
+    notices: tuple[str, ...] = ()
+    peak_memory: int | None = field(default=None, repr=False)
+    checks: dict[str, float] = field(default_factory=dict, repr=False)
+    timings: dict[str, float] = field(default_factory=dict, repr=False)
+    tolerances: dict[str, float] = field(default_factory=dict, repr=False)
+    versions: dict[str, str] = field(default_factory=dict, repr=False)
+    weights: dict[tuple[int, ...], float] | None = field(default=None, repr=False)
+    multipliers: dict[tuple[int, ...], float] | None = field(default=None, repr=False)
+
+    @property
+    def model(self) -> str:
+        return self._settings.model
+
+    def to_record(self) -> dict[str, Any]:
+        """Return JSON data: the options and the outcome side by side.
+
+        `solver` is the one that ran, and `requested_solver` the option.
+        """
+        record = {"format_version": FORMAT_VERSION} | to_options(self.task, self._settings)
+        record["requested_solver"] = record["solver"]
+        record |= {name: getattr(self, name) for name in _OUTCOME}
+        record["notices"] = list(self.notices)
+        for name in _BY_DIAGRAM:
+            if record[name] is not None:
+                record[name] = {",".join(map(str, key)): x for key, x in record[name].items()}
+        return record
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Result:
+        """Invert `to_record`."""
+        version = record.get("format_version")
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"this result has format version {version}, and this release of sdp_psar reads "
+                f"version {FORMAT_VERSION}: upgrade sdp_psar"
+            )
+        task, settings = from_options({**record, "solver": record["requested_solver"]})
+        outcome = {name: record[name] for name in _OUTCOME if name in record}
+        outcome["notices"] = tuple(record.get("notices", ()))
+        for name in _BY_DIAGRAM:
+            if outcome.get(name) is not None:
+                outcome[name] = {
+                    tuple(int(part) for part in key.split(",") if part): number
+                    for key, number in outcome[name].items()
+                }
+        return cls(task=task, _settings=settings, **outcome)
+
+
+_OUTCOME = [f.name for f in dataclasses.fields(Result) if f.name not in ("task", "_settings")]

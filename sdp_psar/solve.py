@@ -1,0 +1,56 @@
+"""Task in, Result out."""
+
+from sdp_psar._options import DEFAULT_TOLERANCE, shown
+from sdp_psar.errors import InputError
+from sdp_psar.result import Result
+from sdp_psar.task import Settings, Task
+
+__all__ = ["solve"]
+
+
+def solve(
+    task: Task,
+    model: str = "gram",
+    *,
+    frontend: str = "cvxpy",
+    solver: str = "auto",
+    tol: float = DEFAULT_TOLERANCE,
+    max_iters: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+) -> Result:
+    """Find the best probability of exact retrieval.
+
+    >>> round(solve(Task(uses=3, dim=2)).value, 7)
+    0.5
+
+    A solve that fails returns a result with a `status` that says why, and no value.
+
+    Args:
+        task: what to store and retrieve.
+        model: "gram", "comb" (the same problem, uncompressed) or "lp" (Theorem 1).
+        frontend: "cvxpy", or "picos" for the second formulation of "comb".
+        solver: "auto" picks one that is usable and fits.
+        tol: the accuracy to aim for; a point is accepted if it passes every check within 10·tol.
+        max_iters: a limit on the solver's iterations.
+        time_limit: in seconds; looked at between the steps of the solve.
+        memory_limit: in GB; a task whose estimate is larger is refused.
+        threads: for the linear algebra and the solver.
+        seed: for the random gates that the constraints and the checks use.
+
+    Raises:
+        InputError: an option is invalid, or the options have no meaning together.
+        TooLargeError: the task would not fit in memory.
+    """
+    # Imported here so that `import sdp_psar` loads no numerical library and no solver.
+    from sdp_psar._pipeline import execute
+    from sdp_psar._plan import plan
+
+    if not isinstance(task, Task):
+        raise InputError(f"solve() takes a Task, such as Task(uses=3, dim=2), not {shown(task)}")
+    settings = Settings(
+        model, frontend, solver, tol, max_iters, time_limit, memory_limit, threads, seed
+    )
+    return execute(plan(task, settings)).result

@@ -1,0 +1,74 @@
+"""SCS, a first-order solver. It gets the dual program, whose linear system is the smaller."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scs
+
+from sdp_psar.solvers._program import Program
+from sdp_psar.solvers._run import Limits, Run, Stop
+
+_CONES = {"nonnegative": "l", "symmetric": "s", "hermitian": "cs"}
+_MAX_ITERATIONS = 100_000
+
+# Our data are of order one already. Left unscaled they converge in a third of the iterations,
+# and the matrix is factorised once. Where that stalls, SCS's own scaling takes over.
+_UNSCALED = {"normalize": False, "adaptive_scale": False, "scale": 1.0}
+_UNSCALED_ITERATIONS = 600
+
+
+def runs(program: Program, limits: Limits) -> Iterator[Run]:
+    blocks = [block for kind in _CONES for block in program.blocks if block.kind == kind]
+    columns = program.columns
+    order = np.concatenate([np.r_[columns[block.name]] for block in blocks])
+    cones: dict[str, Any] = {
+        key: [block.side for block in blocks if block.kind == kind] for kind, key in _CONES.items()
+    }
+    cones["l"] = sum(cones["l"])
+    scale = float(abs(program.objective).max())
+    matrix = -program.matrix[:, order].T
+    data = {"A": matrix, "b": -program.objective[order] / scale, "c": program.right_side}
+
+    budget, done = limits.max_iters or _MAX_ITERATIONS, 0
+    setup_seconds = solve_seconds = 0.0
+    accuracy, start = limits.tol / 10, {}
+    for tuning, most in ((_UNSCALED, min(_UNSCALED_ITERATIONS, budget)), ({}, budget)):
+        began = time.perf_counter()
+        # QDLDL beat the bundled MKL and the iterative solver in both set-up and iterations.
+        solver = scs.SCS(data, cones, verbose=False, linear_solver="qdldl", **tuning)
+        setup_seconds += time.perf_counter() - began
+        while done < most:
+            tolerances = {"eps_abs": accuracy, "eps_rel": accuracy}
+            seconds = limits.seconds_left() or 0.0
+            solver.update(max_iters=most - done, time_limit_secs=seconds, **tolerances)
+            answer = solver.solve(**start)
+            info = answer["info"]
+            if info["status_val"] == scs.SIGINT:
+                raise KeyboardInterrupt
+            done += max(info["iter"], 1)
+            solve_seconds += info["solve_time"] / 1000
+            stop = _stop(info["status_val"], done >= most, limits)
+            primal = np.empty(len(order))
+            primal[order] = answer["y"]
+            dual = scale * answer["x"]
+            yield Run(
+                stop, info["status"], primal, dual, done, setup_seconds, solve_seconds, tolerances
+            )
+            usable = all(np.isfinite(answer[part]).all() for part in "xys")
+            start = {part: answer[part] for part in "xys"} if usable else {}
+            if stop == "time_limit" or done >= budget or accuracy < 1e-13:
+                return
+            if stop != "converged":
+                break
+            accuracy /= 10
+        del solver
+
+
+def _stop(code: int, out_of_iterations: bool, limits: Limits) -> Stop:
+    if code == scs.SOLVED:
+        return "converged"
+    if out_of_iterations:
+        return "iteration_limit"
+    return "time_limit" if limits.expired() else "solver_error"
