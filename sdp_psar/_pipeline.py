@@ -3,26 +3,25 @@
 import contextlib
 import dataclasses
 import importlib
+import math
 import platform
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sdp_psar._arrays import Array
-from sdp_psar._plan import Plan, model_for
+from sdp_psar._frontends import Frontend, Measurement, PicosFrontend
+from sdp_psar._plan import Plan
 from sdp_psar._resources import peak_memory
+from sdp_psar._supervise import AbortedError, Progress, Watch, supervised
 from sdp_psar._version import VERSION
-from sdp_psar.models._formulation import Formulation, Impossible
 from sdp_psar.result import Result
 from sdp_psar.solvers._catalogue import SOLVERS, version
-from sdp_psar.solvers._judge import ACCEPTED, check_point, worst
+from sdp_psar.solvers._judge import ACCEPTED
 from sdp_psar.solvers._program import Program
 from sdp_psar.solvers._run import Limits, Run
-
-Progress = Callable[[str], None]
 
 # With a second opinion at hand, SCS is not left to crawl through its full default.
 _ITERATIONS_BEFORE_FALLBACK = 3000
@@ -44,19 +43,48 @@ def execute(plan: Plan, progress: Progress = lambda _: None) -> Solution:
     deadline = began + settings.time_limit if settings.time_limit else None
     limits = Limits(settings.tol, settings.max_iters, deadline, settings.threads)
     try:
+        preload(plan)  # A library has to be loaded for its threads to be limited.
         with _threads(settings.threads):
             solution = _solve(plan, limits, progress)
     except MemoryError:
         solution = Solution(unsolved(plan, "memory_limit", "ran out of memory"))
-    result = solution.result
-    packages = ["numpy", "scipy", settings.frontend]
-    packages += [SOLVERS[result.solver].package] if result.solver else []
-    versions = {"sdp_psar": VERSION, "python": platform.python_version()}
-    versions |= {package: version(package) or "unknown" for package in packages}
     result = dataclasses.replace(
-        result, seconds=time.monotonic() - began, peak_memory=peak_memory(), versions=versions
+        solution.result,
+        seconds=time.monotonic() - began,
+        peak_memory=peak_memory(),
+        versions=_versions(settings.frontend, solution.result.solver),
     )
     return dataclasses.replace(solution, result=result)
+
+
+def execute_isolated(plan: Plan, on_tick: Callable[[Watch], None] = lambda _: None) -> Result:
+    """Solve in a child process, which is stopped when it passes a limit."""
+    try:
+        return supervised(
+            lambda progress: execute(plan, progress).result,
+            time_limit=plan.settings.time_limit,
+            memory_limit=plan.settings.memory_limit,
+            on_tick=on_tick,
+        )
+    except AbortedError as error:
+        result = unsolved(plan, error.status, str(error))
+        return dataclasses.replace(result, seconds=error.seconds, peak_memory=error.peak or None)
+
+
+def preload(plan: Plan) -> None:
+    """Import what a plan will need first, so that child processes do not each import it again."""
+    modules = [f"solvers._{plan.solvers[0]}"] if plan.settings.frontend == "cvxpy" else []
+    if plan.settings.model == "comb":
+        modules.append("solvers._compile" if modules else "models._picos_comb")
+    for module in modules:
+        importlib.import_module(f"sdp_psar.{module}")
+    _versions(plan.settings.frontend, plan.solvers[0])
+
+
+def _versions(frontend: str, solver: str | None) -> dict[str, str]:
+    packages = ["numpy", "scipy", frontend, *([SOLVERS[solver].package] if solver else [])]
+    own = {"sdp_psar": VERSION, "python": platform.python_version()}
+    return own | {package: version(package) or "unknown" for package in packages}
 
 
 def unsolved(plan: Plan, status: str, message: str) -> Result:
@@ -70,8 +98,6 @@ def unsolved(plan: Plan, status: str, message: str) -> Result:
 def _threads(count: int | None) -> contextlib.AbstractContextManager[object]:
     if count is None:
         return contextlib.nullcontext()
-    import scs  # noqa: F401  It brings its own BLAS, which has to be loaded to be limited.
-
     limit: contextlib.AbstractContextManager[object] = threadpool_limits(count)
     return limit
 
@@ -79,37 +105,34 @@ def _threads(count: int | None) -> contextlib.AbstractContextManager[object]:
 def _solve(plan: Plan, limits: Limits, progress: Progress) -> Solution:
     progress("building")
     began = time.perf_counter()
-    formulation = model_for(plan.task, plan.settings).formulate(plan.task, plan.settings.seed)
+    frontend = (PicosFrontend if plan.settings.frontend == "picos" else Frontend)(plan)
     timings = {"build": time.perf_counter() - began, "setup": 0.0, "iterations": 0.0, "check": 0.0}
     blank = unsolved(plan, "time_limit", _message("time_limit", "", plan))
-    blank = dataclasses.replace(
-        blank, notices=(*blank.notices, *formulation.notices), timings=timings
-    )
-    if isinstance(formulation, Impossible):
+    blank = dataclasses.replace(blank, notices=(*blank.notices, *frontend.notices), timings=timings)
+    if frontend.impossible:
         zero = dataclasses.replace(blank, value=0.0, dual_value=0.0, residual=0.0, iterations=0)
-        message = f"impossible: {formulation.reason}"
+        message = f"impossible: {frontend.impossible.reason}"
         return Solution(dataclasses.replace(zero, status="optimal", message=message))
 
-    solution = Solution(blank)
+    result = blank
     for name, solver_limits in _attempts(plan, limits):
         progress(f"solving with {name}")
         earlier = dict(timings)
-        solver = importlib.import_module(f"sdp_psar.solvers._{name}")
-        for run in solver.runs(formulation.program, solver_limits):
+        for run in frontend.runs(name, solver_limits):
             began = time.perf_counter()
-            solution = _judged(plan, formulation, run, dataclasses.replace(blank, solver=name))
+            result = _graded(
+                plan, run, frontend.measure(run), dataclasses.replace(blank, solver=name)
+            )
             timings["check"] += time.perf_counter() - began
             timings["setup"] = earlier["setup"] + run.setup_seconds
             timings["iterations"] = earlier["iterations"] + run.solve_seconds
-            if solution.result.status == "optimal":
-                return solution
-        if solution.result.status == "iteration_limit" and limits.max_iters:
-            return solution
+            if result.status == "optimal":
+                return Solution(result, frontend.program, run.primal, run.dual)
+        if result.status == "iteration_limit" and limits.max_iters:
+            return Solution(result)
     if limits.expired():
-        return Solution(
-            dataclasses.replace(solution.result, status=blank.status, message=blank.message)
-        )
-    return solution
+        result = dataclasses.replace(result, status=blank.status, message=blank.message)
+    return Solution(result)
 
 
 def _attempts(plan: Plan, limits: Limits) -> Iterator[tuple[str, Limits]]:
@@ -121,7 +144,8 @@ def _attempts(plan: Plan, limits: Limits) -> Iterator[tuple[str, Limits]]:
     return (attempt for attempt in attempts if not limits.expired())
 
 
-def _judged(plan: Plan, formulation: Formulation, run: Run, blank: Result) -> Solution:
+def _graded(plan: Plan, run: Run, point: Measurement | None, blank: Result) -> Result:
+    """Give a result its value if our checks pass, whatever the solver said of the point."""
     status = "inaccurate" if run.stop == "converged" else run.stop
     result = dataclasses.replace(
         blank,
@@ -130,39 +154,24 @@ def _judged(plan: Plan, formulation: Formulation, run: Run, blank: Result) -> So
         iterations=run.iterations,
         tolerances=run.tolerances,
     )
-    primal, dual, program = run.primal, run.dual, formulation.program
-    if primal is None or dual is None or not np.isfinite(primal.sum() + dual.sum()):
-        return Solution(result)
-    value = float(program.objective @ primal)
-    reading = formulation.read(program.unpack(primal), value)
-    checks = check_point(program, primal, dual) | reading.checks
-    result = graded(result, checks, value, float(program.right_side @ dual))
-    if result.status != "optimal":
-        return Solution(result)
-    result = dataclasses.replace(
-        result,
-        weights=reading.weights,
-        multipliers=reading.multipliers,
-        memory_dimension=reading.memory_dimension,
-    )
-    return Solution(result, program, primal, dual)
-
-
-def graded(result: Result, checks: dict[str, float], value: float, dual_value: float) -> Result:
-    """Give a result its value if the checks pass, whatever the solver said of the point."""
-    name, residual = worst(checks)
-    allowed = ACCEPTED * result._settings.tol
-    if not np.isfinite(residual):
+    if point is None or not all(map(math.isfinite, point.reading.checks.values())):
         return result
-    result = dataclasses.replace(result, checks=checks, residual=residual)
+    reading, allowed = point.reading, ACCEPTED * plan.settings.tol
+    name, residual = max(reading.checks.items(), key=lambda check: check[1])
+    result = dataclasses.replace(result, checks=reading.checks, residual=residual)
     if residual > allowed:
         failed = f"; the check '{name}' is off by {residual:.1e}, and {allowed:.0e} is allowed"
         return dataclasses.replace(result, message=result.message + failed)
-    message = "the optimum is 0 to within the tolerance" if value <= allowed else ""
-    # A probability; rounding may leave it just outside.
-    value = min(max(value, 0.0), 1.0)
     return dataclasses.replace(
-        result, status="optimal", message=message, value=value, dual_value=dual_value
+        result,
+        status="optimal",
+        message="the optimum is 0 to within the tolerance" if point.value <= allowed else "",
+        # A probability, which rounding may leave just outside its range.
+        value=min(max(point.value, 0.0), 1.0),
+        dual_value=point.dual_value,
+        weights=reading.weights,
+        multipliers=reading.multipliers,
+        memory_dimension=reading.memory_dimension,
     )
 
 

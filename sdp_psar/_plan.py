@@ -1,20 +1,16 @@
-"""Before anything is built: does a request have a meaning, will it fit, and which solver is tried?"""
+"""Before anything is built: has a request a meaning, will it fit, and which solver is tried?"""
 
 import dataclasses
 from dataclasses import dataclass
 from typing import Protocol
 
 from sdp_psar._resources import memory_budget, require_memory
-from sdp_psar.errors import InputError
-from sdp_psar.models import _comb, _covariant, _gram, _lp
+from sdp_psar.errors import MeaninglessError
+from sdp_psar.models import _comb, _covariant, _gram, _lp, _picos_check
 from sdp_psar.models._formulation import Formulation, Impossible
 from sdp_psar.solvers import _catalogue as catalogue
 from sdp_psar.solvers._program import Footprint
 from sdp_psar.task import Settings, Task
-
-
-class MeaninglessError(InputError):
-    """Each option is valid, but together they ask nothing that the model can answer."""
 
 
 class Model(Protocol):
@@ -75,6 +71,8 @@ def _why_meaningless(task: Task, settings: Settings) -> str | None:
 def _advice(task: Task, settings: Settings) -> str:
     if settings.solver not in ("auto", "scs", "highs") and settings.frontend == "cvxpy":
         return "try --solver auto, or a smaller N or d"
+    if settings.frontend == "picos":
+        return "try --frontend cvxpy, or a smaller N or d"
     if settings.model == "comb":
         return "try --model gram, which solves the same problem, or a smaller N or d"
     if not task.covariant and isinstance(task.gates, str) and task.input == "late":
@@ -85,11 +83,14 @@ def _advice(task: Task, settings: Settings) -> str:
 def estimate(task: Task, settings: Settings) -> Plan:
     """Plan a solve, whatever its size. Allocates nothing."""
     task = as_solved(task, settings)
-    size = model_for(task, settings).footprint(task)
+    picos = settings.frontend == "picos"
+    size = (_picos_check if picos else model_for(task, settings)).footprint(task)
     solvers = catalogue.candidates(settings.solver, settings.frontend, size)
     needs = {name: catalogue.memory_needed(name, size) for name in solvers}
     budget = memory_budget(settings.memory_limit)
-    fitting = [name for name in solvers if needs[name] <= budget] or [min(needs, key=needs.__getitem__)]
+    fitting = [name for name in solvers if needs[name] <= budget] or [
+        min(needs, key=needs.__getitem__)
+    ]
     return Plan(task, settings, size, tuple(fitting), needs[fitting[0]])
 
 

@@ -11,5 +11,9 @@ class InputError(PsarError, ValueError):
     """The request is malformed, has no meaning, or needs something that is missing (exit 2)."""
 
 
+class MeaninglessError(InputError):
+    """Private: each option is valid, but together they ask nothing. A sweep skips such a case."""
+
+
 class TooLargeError(InputError):
     """The request was refused, before allocating, because it would not fit (exit 2)."""

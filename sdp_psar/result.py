@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from sdp_psar._options import shown
 from sdp_psar.errors import InputError
 from sdp_psar.task import Settings, Task, from_options, to_options
 
@@ -14,6 +15,14 @@ __all__ = ["Result"]
 
 FORMAT_VERSION = 1
 _BY_DIAGRAM = ("weights", "multipliers")
+
+
+def require_version(record: Mapping[str, Any], what: str) -> None:
+    if (version := record.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{what} has format version {shown(version)}, and this release reads version "
+            f"{FORMAT_VERSION}: upgrade sdp_psar"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +33,7 @@ class Result:
         task: the task as solved; for model "lp" it is parallel and covariant.
         status: "optimal" if the returned point passed our own checks. Otherwise "inaccurate",
             "iteration_limit", "time_limit", "memory_limit", "solver_error", "crashed" or
-            "refused".
+            "refused" (in a batch, when a solver is missing).
         message: why there is no value, or why the value is 0.
         value, dual_value: the primal and the dual objective.
         residual: the largest of `checks`, each of which should be zero.
@@ -67,7 +76,8 @@ class Result:
 
         `solver` is the one that ran, and `requested_solver` the option.
         """
-        record = {"format_version": FORMAT_VERSION} | to_options(self.task, self._settings)
+        record: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        record |= to_options(self.task, self._settings)
         record["requested_solver"] = record["solver"]
         record |= {name: getattr(self, name) for name in _OUTCOME}
         record["notices"] = list(self.notices)
@@ -79,12 +89,7 @@ class Result:
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Result:
         """Invert `to_record`."""
-        version = record.get("format_version")
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"this result has format version {version}, and this release of sdp_psar reads "
-                f"version {FORMAT_VERSION}: upgrade sdp_psar"
-            )
+        require_version(record, "this result")
         task, settings = from_options({**record, "solver": record["requested_solver"]})
         outcome = {name: record[name] for name in _OUTCOME if name in record}
         outcome["notices"] = tuple(record.get("notices", ()))

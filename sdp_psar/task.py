@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sdp_psar import _options as options
-from sdp_psar.errors import InputError
+from sdp_psar.errors import InputError, MeaninglessError
 
 if TYPE_CHECKING:
     from sdp_psar.gates._gate_set import GateSet
@@ -78,7 +78,8 @@ class Task:
 
             gate_set = read_gates(gates)
             if dim not in (None, gate_set.dim):
-                raise InputError(f"d is {dim}, but the gates are {gate_set.dim}×{gate_set.dim}")
+                side = gate_set.dim
+                raise MeaninglessError(f"d is {dim}, but the gates are {side}×{side}")
             fields |= {"gates": gate_set, "dim": gate_set.dim}
         for name, value in fields.items():
             object.__setattr__(self, name, value)
@@ -121,6 +122,32 @@ TASK_OPTIONS = tuple(field.name for field in dataclasses.fields(Task))
 SETTING_OPTIONS = tuple(field.name for field in dataclasses.fields(Settings))
 
 
+def unusual_options(task: Task, settings: Settings) -> dict[str, str]:
+    """Return words for the options, N and d aside, that differ from their defaults."""
+    words = {
+        "gates": f"{task.gates} gates" if isinstance(task.gates, str) else task.gates.label,
+        "copies": f"{task.copies} copies",
+        "input": "early input",
+        "covariant": "covariant",
+        "tol": f"tol {settings.tol:g}",
+        "seed": f"seed {settings.seed}",
+    }
+    defaults = vars(Task(1)) | vars(Settings())
+    values = vars(task) | vars(settings)
+    names = ["gates", "target", "copies", "input", "storage", "covariant", "success"]
+    names = [] if settings.model == "lp" else names
+    return {
+        name: words.get(name, values[name])
+        for name in (*names, "frontend", "solver", "tol", "seed")
+        if values[name] != defaults[name]
+    }
+
+
+def describe(task: Task, settings: Settings) -> str:
+    unusual = unusual_options(task, settings).values()
+    return ", ".join([f"N={task.uses}", f"d={task.dim}", settings.model, *unusual])
+
+
 def to_options(task: Task, settings: Settings) -> dict[str, Any]:
     """Return the options as flat JSON data. A finite set of gates travels whole."""
     record = {name: getattr(task, name) for name in TASK_OPTIONS} | dataclasses.asdict(settings)
@@ -132,7 +159,7 @@ def to_options(task: Task, settings: Settings) -> dict[str, Any]:
 
 
 def from_options(record: Mapping[str, Any]) -> tuple[Task, Settings]:
-    """Invert `to_options`. Options that are left out take their defaults; other keys are ignored."""
+    """Invert `to_options`. Missing options take their defaults, and other keys are ignored."""
     task = {name: record[name] for name in TASK_OPTIONS if name in record}
     if record.get("gate_matrices"):
         from sdp_psar.gates._gate_set import GateSet

@@ -12,11 +12,19 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from sdp_psar._arrays import Array, Sparse
 
 # maps[b][a] multiplies by the entry (b, a) of a gate; it acts on coefficient vectors.
 Maps: TypeAlias = list[list[Sparse]]
+
+
+def pruned(matrix: Sparse) -> Sparse:
+    """Drop the entries that cancel up to rounding, which would cost memory when squared."""
+    matrix.data[abs(matrix.data) < 1e-13] = 0
+    matrix.eliminate_zeros()
+    return matrix
 
 
 @dataclass(frozen=True)
@@ -108,6 +116,14 @@ class Family(ABC):
     @abstractmethod
     def sample(self, count: int, generator: np.random.Generator) -> Array:
         """Return `count` random gates; a finite family returns each of its gates once."""
+
+    def tooth_basis(self, degree: int) -> list[Sparse]:
+        """Return a real orthogonal basis of C^d ⊗ F_degree, as its d blocks of rows."""
+        size = self.size(degree)
+        return [
+            sparse.eye_array(size, self.dim * size, k=a * size, format="csr")
+            for a in range(self.dim)
+        ]
 
     def notices(self) -> list[str]:
         """Return warnings about the spaces built so far."""

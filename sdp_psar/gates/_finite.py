@@ -48,7 +48,7 @@ class FiniteGates(Family):
         return float(np.finfo(float).eps / smallest)
 
     def _products(self, functions: Array) -> Array:
-        return np.einsum("gba,gf->gbaf", self.gates, functions).reshape(len(self.gates), -1)
+        return (self.gates[..., None] * functions[:, None, None]).reshape(len(self.gates), -1)
 
     def _build_multiplication(self, degree: int) -> Maps:
         for lower in range(len(self._maps), degree):

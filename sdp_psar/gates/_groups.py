@@ -20,7 +20,7 @@ from sdp_psar.algebra import _gelfand_tsetlin as gelfand_tsetlin
 from sdp_psar.algebra._counting import diagram_count, monomial_count
 from sdp_psar.algebra._haar import haar_gates
 from sdp_psar.algebra._young import diagrams, unitary_dimension, with_one_more_box
-from sdp_psar.gates._family import Family, Maps, Multipliers, ParallelBlock, Target
+from sdp_psar.gates._family import Family, Maps, Multipliers, ParallelBlock, Target, pruned
 
 # A Young diagram for unitary gates; the exponents of a monomial for phase gates.
 Label: TypeAlias = tuple[int, ...]
@@ -112,7 +112,7 @@ class Group(Family):
 
         others = [tuple(k for k in range(self.dim) if k != left) for left in range(self.dim)]
         return [
-            [_pruned((-1) ** (b + a) * minor(others[b], others[a])) for a in range(self.dim)]
+            [pruned((-1) ** (b + a) * minor(others[b], others[a])) for a in range(self.dim)]
             for b in range(self.dim)
         ]
 
@@ -127,7 +127,7 @@ class Group(Family):
             if target.transposed:
                 step = [list(column) for column in zip(*step, strict=True)]
             maps = [
-                [_pruned(factor @ earlier) for earlier in earlier_row for factor in row]
+                [pruned(factor @ earlier) for earlier in earlier_row for factor in row]
                 for earlier_row in maps
                 for row in step
             ]
@@ -148,13 +148,6 @@ class Group(Family):
             return ParallelBlock(side / size, kraus, lambda: self.embedding(label))
 
         return [block(label, place) for label, place in self.components(uses).items()]
-
-
-def _pruned(matrix: Sparse) -> Sparse:
-    """Drop the entries that cancel up to rounding, which would cost memory when squared."""
-    matrix.data[abs(matrix.data) < 1e-13] = 0
-    matrix.eliminate_zeros()
-    return matrix
 
 
 class UnitaryGates(Group):
@@ -187,6 +180,17 @@ class UnitaryGates(Group):
 
     def _coupling(self, small: Label, large: Label) -> dict[int, Sparse]:
         return dict(enumerate(gelfand_tsetlin.clebsch_gordan(small, large, self.dim)))
+
+    def tooth_basis(self, degree: int) -> list[Sparse]:
+        """Couple C^d to the column index, which spares the solver a quarter of its fill-in."""
+        rows: list[list[Sparse]] = [[] for _ in range(self.dim)]
+        for small in self.labels(degree):
+            couplings = [self._coupling(small, large) for large in self.successors(small)]
+            identity = sparse.eye_array(self.dimension(small))
+            for a, blocks in enumerate(rows):
+                parts = [sparse.kron(identity, each[a].T, format="csr") for each in couplings]
+                blocks.append(sparse.hstack(parts))
+        return [sparse.block_diag(blocks, format="csr") for blocks in rows]
 
     def sample(self, count: int, generator: np.random.Generator) -> Array:
         return haar_gates(count, self.dim, generator)

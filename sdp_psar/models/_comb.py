@@ -1,7 +1,7 @@
 """Model `comb`: the definition of the problem, with no symmetry assumed.
 
-    maximise λ   subject to   L_s * |U⟩⟩⟨⟨U|^⊗N = λ |W⟩⟩⟨⟨W|   for every U,
-                              0 ⪯ L_s,   Tr_out L_s ⪯ L^(N) ⊗ I,   L^(N) a comb
+maximise λ   subject to   L_s * |U⟩⟩⟨⟨U|^⊗N = λ |W⟩⟩⟨⟨W|   for every U,
+                          0 ⪯ L_s,   Tr_out L_s ⪯ L^(N) ⊗ I,   L^(N) a comb
 """
 
 import numpy as np
@@ -43,7 +43,7 @@ def formulate(task: Task, seed: int) -> Formulation | Impossible:
 
     wires, hermitian = CombWires(task), not family.real
     spaces = {f"level {k}": wires_of(wires.teeth[:k]) for k in range(1, len(wires.teeth) + 1)}
-    *level_names, top = spaces
+    top = list(spaces)[-1]
     spaces["failure"] = spaces[top] + wires.read_last
     sides = {name: side_of(space) for name, space in spaces.items()}
     sides["success"] = face.basis.shape[1]

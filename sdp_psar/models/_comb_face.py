@@ -4,7 +4,8 @@ Linked with N uses of U, a vector v on A1 B1 … AN BN in out becomes a matrix o
 Exact retrieval needs that matrix to be c(U)·W(U). Without this reduction the comb problem has no
 interior, and solvers return values above the true optimum.
 
-The basis is found from plain monomials at sampled gates, not from the bases of model `gram`.
+The basis comes from plain monomials at sampled gates, not from the bases of model `gram`. For
+unitary and phase gates it is orthogonal, which SCS repays with a small share of the iterations.
 """
 
 import itertools
@@ -18,30 +19,47 @@ from sdp_psar.gates._family import Family, Target
 from sdp_psar.gates._ranks import Ranks
 
 
+class _Monomials:
+    """The basis vectors of A1 B1 … AN BN, grouped by the monomial in U that each reads."""
+
+    def __init__(self, dim: int, uses: int) -> None:
+        slots = np.array(list(itertools.product(range(dim**2), repeat=uses)))
+        self._entries, group, self._counts = np.unique(
+            np.sort(slots, axis=1), axis=0, return_inverse=True, return_counts=True
+        )
+        # In each group, the sum reads the monomial and everything orthogonal to it reads zero.
+        order = np.argsort(np.argsort(group, kind="stable"))
+        blocks = [sparse.coo_array(linalg.helmert(count, full=True).T) for count in self._counts]
+        basis = sparse.block_diag(blocks, format="csr")[order].tocsc()
+        sums = np.cumsum(self._counts) - self._counts
+        self.sums = basis[:, sums]
+        self.differences = basis[:, np.setdiff1d(np.arange(len(slots)), sums)]
+
+    def evaluate(self, gates: Array) -> Array:
+        """Return what each of `sums` reads. The slot (A, B) = (a, b) reads U_ba."""
+        entries = gates.transpose(0, 2, 1).reshape(len(gates), -1)
+        values: Array = entries[:, self._entries].prod(axis=2) * np.sqrt(self._counts)
+        return values
+
+
 @dataclass(frozen=True)
 class Face:
     """The first `len(coefficients)` columns of `basis` retrieve W; the others give zero.
 
-    `coefficients[γ, p, i, o]` expands c_γ·W_oi in the `monomials`, each a list of entries of U.
+    `coefficients[γ, p, i, o]` expands c_γ·W_oi in the monomials.
     """
 
     basis: Sparse
-    monomials: Array
+    monomials: _Monomials
     coefficients: Array
     target: Target
 
     def amplitudes(self, gates: Array) -> Array:
         """Return c_γ(U), one row for each gate."""
         targets = self.target.of(gates)
-        products = np.einsum("gp,cpio->gcio", _evaluate(self.monomials, gates), self.coefficients)
+        products = np.einsum("gp,cpio->gcio", self.monomials.evaluate(gates), self.coefficients)
         amplitudes: Array = np.einsum("gcio,goi->gc", products, targets.conj()) / len(targets[0])
         return amplitudes
-
-
-def _evaluate(monomials: Array, gates: Array) -> Array:
-    # A slot (A, B) = (a, b) reads the entry U_ba.
-    values: Array = gates.transpose(0, 2, 1).reshape(len(gates), -1)[:, monomials].prod(axis=2)
-    return values
 
 
 def _pivots(matrix: Array, rank: int) -> Array:
@@ -49,21 +67,21 @@ def _pivots(matrix: Array, rank: int) -> Array:
     return pivots
 
 
-def _cleaned(matrix: Array, real: bool) -> Array:
-    return np.where(abs(matrix) > 1e-12, matrix.real if real else matrix, 0)
+def _unit_columns(matrix: Array, real: bool) -> Array:
+    matrix = np.where(abs(matrix) > 1e-12, matrix.real if real else matrix, 0)
+    columns: Array = matrix / np.linalg.norm(matrix, axis=0)
+    return columns
 
 
 def find_face(family: Family, uses: int, target: Target, gates: Array, ranks: Ranks) -> Face | None:
     """Return the face, or None if no vector retrieves the target. `gates` must be generic."""
-    entries = family.dim**2
-    slots = np.array(list(itertools.product(range(entries), repeat=uses)))
-    monomials, first_slot, monomial_of = np.unique(
-        np.sort(slots, axis=1), axis=0, return_index=True, return_inverse=True
-    )
-    values = _evaluate(monomials, gates)
+    monomials = _Monomials(family.dim, uses)
+    values = monomials.evaluate(gates)
+    # As functions on the family, all monomials are combinations of these.
     pivots = _pivots(values, family.size(uses))
     span, triangle = np.linalg.qr(values[:, pivots])
-    expand = linalg.solve_triangular(triangle, span.conj().T)
+    expand = np.zeros(values.T.shape, complex)
+    expand[pivots] = linalg.solve_triangular(triangle, span.conj().T)
 
     targets = target.of(gates)
     amplitudes = ranks.multiplier_values(span, targets)
@@ -74,17 +92,14 @@ def find_face(family: Family, uses: int, target: Target, gates: Array, ranks: Ra
     retrieving = retrieving.reshape(count, -1)
     # Row reduction finds the sparse basis, such as one vector for each monomial c.
     retrieving = np.linalg.solve(retrieving[:, _pivots(retrieving, count)], retrieving)
-    retrieving = _cleaned(retrieving, family.real)
-    retrieving /= np.linalg.norm(retrieving, axis=1, keepdims=True)
+    retrieving = _unit_columns(retrieving.T, family.real)
 
-    unit = sparse.eye_array(len(slots), format="csc")
-    # Each slot that is not a pivot, minus its expansion in the pivots, gives the zero polynomial.
-    expansion = sparse.csc_array(_cleaned(expand @ values, family.real))[:, monomial_of]
-    others = np.setdiff1d(np.arange(len(slots)), first_slot[pivots])
-    placed = unit[:, first_slot[pivots]]
-    silent = (unit - placed @ expansion)[:, others]
-    silent = silent / np.sqrt(abs(silent).power(2).sum(axis=0))
+    vanishing = np.delete(np.eye(len(expand)) - expand @ values, pivots, axis=1)
+    vanishing = monomials.sums @ sparse.csr_array(_unit_columns(vanishing, family.real))
     ends = sparse.eye_array(side**2)
-    columns = [sparse.kron(placed, ends) @ sparse.csr_array(retrieving.T), sparse.kron(silent, ends)]
-    coefficients = retrieving.reshape(count, len(pivots), side, side)
-    return Face(sparse.hstack(columns, format="csr"), monomials[pivots], coefficients, target)
+    columns = [
+        sparse.kron(monomials.sums, ends, format="csr") @ sparse.csr_array(retrieving),
+        sparse.kron(sparse.hstack([monomials.differences, vanishing]), ends, format="csr"),
+    ]
+    coefficients = retrieving.T.reshape(count, -1, side, side)
+    return Face(sparse.hstack(columns, format="csr"), monomials, coefficients, target)

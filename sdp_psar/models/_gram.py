@@ -12,7 +12,7 @@ from scipy import sparse
 
 from sdp_psar._arrays import Array, Sparse
 from sdp_psar.algebra._counting import monomial_count, power, sum_below
-from sdp_psar.gates._family import Family, Multipliers
+from sdp_psar.gates._family import Family, Multipliers, pruned
 from sdp_psar.gates._finite import FiniteGates
 from sdp_psar.gates._groups import Group
 from sdp_psar.gates._ranks import Ranks
@@ -45,6 +45,12 @@ def use_maps(family: Family, degree: int, carried: int) -> list[Sparse]:
         sparse.hstack([sparse.kron(identity, entry, format="csr") for entry in row], format="csr")
         for row in family.multiplication(degree)
     ]
+
+
+def tooth_basis(family: Family, degree: int, carried: int) -> list[Sparse]:
+    """Return the blocks of rows of Q, where X_k = Q·(the program's variable)·Qᵀ."""
+    identity = sparse.eye_array(carried)
+    return [sparse.kron(identity, rows, format="csr") for rows in family.tooth_basis(degree)]
 
 
 def retrieval_maps(multipliers: Multipliers) -> list[Sparse]:
@@ -97,7 +103,8 @@ class _Gram:
 
         moments = self.family.moments(self.task.uses)
         entries = [entry for row in self.multipliers.maps for entry in row]
-        mean = sum(entry.conj().T @ moments @ entry for entry in entries).toarray() / self.side
+        total: Sparse = sum(entry.conj().T @ moments @ entry for entry in entries)
+        mean = total.toarray() / self.side
         if self.task.success == "equal":
             builder.require("equal", {"success": self._equal_rows(mean)})
         program = builder.maximise("success", pack(mean, hermitian))
@@ -109,10 +116,12 @@ class _Gram:
         for use in range(self.task.uses):
             name, side = f"tooth {use}", self.carried * self.family.size(use)
             self.builder.add(matrix_block(name, self.task.dim * side, self.hermitian))
-            traced = partial_trace_map(self.task.dim, side, self.hermitian)
+            basis = tooth_basis(self.family, use, self.carried)
             start = 0.0 if use else pack(np.eye(side), self.hermitian)
-            self.builder.require(name, {name: traced, **stored}, start)
-            stored = {name: -congruence(use_maps(self.family, use, self.carried), self.hermitian)}
+            self.builder.require(name, {name: congruence(basis, self.hermitian), **stored}, start)
+            uses = use_maps(self.family, use, self.carried)
+            kraus = [pruned(part @ sparse.vstack(basis)) for part in uses]
+            stored = {name: -congruence(kraus, self.hermitian)}
         return stored
 
     def _parallel(self) -> dict[str, Sparse]:

@@ -5,7 +5,7 @@ import importlib.metadata
 import importlib.util
 from dataclasses import dataclass
 
-from sdp_psar.errors import InputError
+from sdp_psar.errors import InputError, MeaninglessError
 from sdp_psar.solvers._program import Footprint
 
 
@@ -26,7 +26,7 @@ SOLVERS = {
         Solver("highs", "highspy", "interior point", ("cvxpy",), semidefinite=False),
         Solver("clarabel", "clarabel", "interior point", ("cvxpy",)),
         Solver("mosek", "mosek", "interior point", ("cvxpy", "picos"), "mosek"),
-        Solver("qics", "qics", "interior point", ("picos",), "picos"),
+        Solver("qics", "qics", "interior point", ("cvxpy", "picos"), "picos"),
         Solver("cvxopt", "cvxopt", "interior point", ("picos",), "picos"),
     )
 }
@@ -64,7 +64,7 @@ def memory_needed(name: str, size: Footprint) -> float:
     """Estimate the peak size of the process in bytes. The constants are fits to measurements."""
     data = 9e7 + size.build_bytes
     if name == "highs":
-        return data + 330 * size.nonzeros
+        return data + 500 * size.nonzeros
     if name == "scs":
         return data + 1000 * size.entries + 130 * size.nonzeros
     # These get a Hermitian block as a real one of twice the side.
@@ -78,9 +78,11 @@ def candidates(requested: str, frontend: str, size: Footprint) -> list[str]:
     if requested != "auto":
         solver = SOLVERS[requested]
         if frontend not in solver.frontends:
-            raise InputError(f"solver {requested} needs --frontend {solver.frontends[0]}")
+            raise MeaninglessError(f"solver {requested} needs --frontend {solver.frontends[0]}")
         if not (size.linear or solver.semidefinite):
-            raise InputError(f"solver {requested} solves only linear programs; try --solver auto")
+            raise MeaninglessError(
+                f"solver {requested} solves only linear programs; try --solver auto"
+            )
         suited = [requested]
     elif frontend == "picos":
         suited = ["mosek", "qics", "cvxopt"]
@@ -88,7 +90,8 @@ def candidates(requested: str, frontend: str, size: Footprint) -> list[str]:
         suited = ["highs"] + ["clarabel"] * (size.rows < 1e5)
     else:
         squared = size.entries_squared * (4 if size.hermitian else 1)
-        suited = ["mosek"] * (size.rows <= _INTERIOR_POINT_ROWS) + ["scs"]
+        few_rows = size.rows <= _INTERIOR_POINT_ROWS
+        suited = ["mosek"] * few_rows + ["scs"] + ["qics"] * few_rows
         suited += ["clarabel"] * (squared <= _CLARABEL_ENTRIES_SQUARED)
     usable = [name for name in suited if obstacle(name) is None]
     if not usable:

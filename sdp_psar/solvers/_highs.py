@@ -27,7 +27,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
     }
     options: dict[str, str | float | int] = {
         "output_flag": False,
-        "solver": "ipm",
+        "solver": "ipx",
         "run_crossover": "off",
         "presolve": "off",
         "small_matrix_value": 1e-12,

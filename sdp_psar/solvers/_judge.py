@@ -37,9 +37,3 @@ def check_point(program: Program, primal: Array, dual: Array) -> dict[str, float
 
 def _spectrum(block: Array) -> Array:
     return block if block.ndim == 1 else np.linalg.eigvalsh(block)
-
-
-def worst(checks: dict[str, float]) -> tuple[str, float]:
-    """Return the largest check. One that is not a number counts as the largest."""
-    name = max(checks, key=lambda key: np.nan_to_num(checks[key], nan=np.inf))
-    return name, checks[name]

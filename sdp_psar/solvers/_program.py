@@ -91,9 +91,7 @@ class ProgramBuilder:
     def add(self, block: Block) -> None:
         self._blocks.append(block)
 
-    def require(
-        self, name: str, terms: Mapping[str, Sparse], equals: Array | float = 0.0
-    ) -> None:
+    def require(self, name: str, terms: Mapping[str, Sparse], equals: Array | float = 0.0) -> None:
         maps = {block: sparse.csr_array(term) for block, term in terms.items()}
         count = next(iter(maps.values())).shape[0]
         if count:

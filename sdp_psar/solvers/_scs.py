@@ -15,7 +15,7 @@ _MAX_ITERATIONS = 100_000
 
 # Our data are of order one already. Left unscaled they converge in a third of the iterations,
 # and the matrix is factorised once. Where that stalls, SCS's own scaling takes over.
-_UNSCALED = {"normalize": False, "adaptive_scale": False, "scale": 1.0}
+_UNSCALED = {"normalize": False, "adaptive_scale": False, "scale": 1.0, "acceleration_type_1": 0}
 _UNSCALED_ITERATIONS = 600
 
 
@@ -28,12 +28,14 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
     }
     cones["l"] = sum(cones["l"])
     scale = float(abs(program.objective).max())
-    matrix = -program.matrix[:, order].T
-    data = {"A": matrix, "b": -program.objective[order] / scale, "c": program.right_side}
+    # With the last equations first, the fill-reducing ordering comes out a little better.
+    matrix, right_side = -program.matrix[::-1, order].T, program.right_side[::-1].copy()
+    data = {"A": matrix, "b": -program.objective[order] / scale, "c": right_side}
 
     budget, done = limits.max_iters or _MAX_ITERATIONS, 0
     setup_seconds = solve_seconds = 0.0
-    accuracy, start = limits.tol / 10, {}
+    accuracy = limits.tol / 10
+    start: dict[str, Any] = {}
     for tuning, most in ((_UNSCALED, min(_UNSCALED_ITERATIONS, budget)), ({}, budget)):
         began = time.perf_counter()
         # QDLDL beat the bundled MKL and the iterative solver in both set-up and iterations.
@@ -52,7 +54,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
             stop = _stop(info["status_val"], done >= most, limits)
             primal = np.empty(len(order))
             primal[order] = answer["y"]
-            dual = scale * answer["x"]
+            dual = scale * answer["x"][::-1]
             yield Run(
                 stop, info["status"], primal, dual, done, setup_seconds, solve_seconds, tolerances
             )

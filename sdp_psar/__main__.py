@@ -1,0 +1,5 @@
+import sys
+
+from sdp_psar.cli import main
+
+sys.exit(main())

@@ -1,0 +1,113 @@
+"""Expand the sweeps of an experiment into distinct cases."""
+
+import hashlib
+import itertools
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sdp_psar._plan import as_solved, estimate
+from sdp_psar._text import one_line
+from sdp_psar.batch._config import Config
+from sdp_psar.errors import InputError, MeaninglessError
+from sdp_psar.gates._read import read_gates
+from sdp_psar.proofs._certificate import require_size
+from sdp_psar.solvers._program import Footprint
+from sdp_psar.task import FAMILIES, Settings, Task, describe, from_options, to_options
+
+# They decide whether a case finishes, not what its answer is.
+LIMITS = ("time_limit", "memory_limit", "max_iters", "threads")
+
+
+@dataclass(frozen=True)
+class Case:
+    """`key` is the same for cases that ask the same. `size` is None if the solver is missing."""
+
+    key: str
+    task: Task
+    settings: Settings
+    certificate: bool
+    size: Footprint | None
+    memory: float
+
+    @property
+    def label(self) -> str:
+        return describe(self.task, self.settings)
+
+    def request(self) -> dict[str, Any]:
+        """Return all that a worker needs, as JSON data."""
+        return {"options": to_options(self.task, self.settings), "certificate": self.certificate}
+
+
+def case_key(options: dict[str, Any]) -> str:
+    """Stored results are found by this key, so it must not change for an unchanged case."""
+    names = "uses", "dim", "storage", "covariant", "success", "target", "copies", "input"
+    asked = [options[name] for name in (*names, "model", "frontend", "solver", "tol", "seed")]
+    # Rounded, as cleaning a gate may differ in the last bit between machines; + 0.0 clears −0.0.
+    matrices = [
+        [round(x, 13) + 0.0 for row in gate["real"] + gate["imag"] for x in row]
+        for gate in options.get("gate_matrices", ())
+    ]
+    asked.append(sorted(matrices) or options["gates"])
+    return hashlib.sha256(json.dumps(asked).encode()).hexdigest()[:16]
+
+
+def expand(config: Config) -> tuple[list[Case], list[str]]:
+    """Return the cases in order, and a line for each reason why combinations were skipped."""
+    cases: dict[str, Case] = {}
+    skipped: Counter[str] = Counter()
+    for number, sweep in enumerate(config.sweeps, start=1):
+        try:
+            for options in _combinations(sweep, config.path.parent):
+                try:
+                    case = _case(options)
+                except MeaninglessError as error:
+                    skipped[str(error)] += 1
+                    continue
+                if case.key not in cases or case.certificate:
+                    cases[case.key] = case
+        except InputError as error:
+            raise type(error)(one_line(f"{config.path}: sweep {number}: {error}")) from None
+    if not cases:
+        raise InputError(one_line(f"{config.path}: no case has a meaning: {next(iter(skipped))}"))
+    return list(cases.values()), [f"skipped {count}: {why}" for why, count in skipped.items()]
+
+
+def _combinations(sweep: dict[str, list[Any]], folder: Path) -> Iterator[dict[str, Any]]:
+    if "gates" in sweep:
+        sets = [
+            name if name.strip().lower() in FAMILIES else read_gates(name, base=folder)
+            for name in sweep["gates"]
+        ]
+        if len(sets) > 1 and all(not isinstance(s, str) and len(s.names) == 1 for s in sets):
+            raise InputError(
+                'a list of gates sweeps over one gate at a time; for a set write gates = "H,S,T"'
+            )
+        sweep = sweep | {"gates": sets}
+    for values in itertools.product(*sweep.values()):
+        yield dict(zip(sweep, values, strict=True))
+
+
+def _case(options: dict[str, Any]) -> Case:
+    task, settings = from_options(options)
+    task = as_solved(task, settings)
+    unrestricted = task == Task(task.uses, task.dim, success=task.success)
+    certificate = options.get("certificate", False) and unrestricted and settings.model == "gram"
+    if certificate:
+        require_size(task.uses, task.dim)
+    elif options.get("certificate"):
+        raise MeaninglessError(
+            "certificates are for model gram on the unrestricted problem for unitary gates"
+        )
+    key = case_key(to_options(task, settings))
+    try:
+        planned = estimate(task, settings)
+    except MeaninglessError:
+        raise
+    except InputError:
+        # The solver is missing here. A remote worker may have it, so let the worker say.
+        return Case(key, task, settings, certificate, None, 0.0)
+    return Case(key, task, settings, certificate, planned.size, planned.memory)

@@ -1,0 +1,164 @@
+"""Read and validate an experiment file."""
+
+import difflib
+import math
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import pydantic
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from sdp_psar._options import shown
+from sdp_psar._text import one_line, read_text
+from sdp_psar.errors import InputError, TooLargeError
+
+MOST_CASES = 100_000
+_ALIASES = {"n": "uses", "d": "dim", "sweeps": "sweep", "certificates": "certificate"}
+# Words that people reach for, and that spelling alone would not lead to.
+_SYNONYMS = {"timeout": "time_limit", "tolerance": "tol", "dimension": "dim", "name": "title"}
+
+
+def _listed(value: object) -> list[object]:
+    values = value if isinstance(value, list) else [value]
+    if not values:
+        raise ValueError("the list is empty")
+    return values
+
+
+def _whole_numbers(value: object) -> list[object]:
+    """Expand ranges such as "1..6", which include both ends."""
+    numbers: list[object] = []
+    for item in _listed(value):
+        if isinstance(item, bool):
+            raise ValueError(f"expected a whole number, not {str(item).lower()}")
+        ends = re.fullmatch(r"\s*(\d{1,18})\s*\.\.\s*(\d{1,18})\s*", str(item))
+        span = range(int(ends[1]), int(ends[2]) + 1) if ends else [item]
+        if not span:
+            raise ValueError(f"the range {shown(item)} is empty")
+        if len(numbers) + len(span) > MOST_CASES:
+            raise ValueError(f"{len(span):,} values are more than the {MOST_CASES:,} cases allowed")
+        numbers.extend(span)
+    return numbers
+
+
+_Item = TypeVar("_Item")
+_Several = Annotated[list[_Item] | None, BeforeValidator(_listed)]
+_WholeNumbers = Annotated[list[int] | None, BeforeValidator(_whole_numbers)]
+_Quantity = pydantic.StrictFloat | str
+
+
+class _Sweep(BaseModel):
+    """The long options of `psar solve`. `Task` and `Settings` check the values themselves."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    uses: _WholeNumbers = None
+    dim: _WholeNumbers = None
+    gates: _Several[str] = None
+    target: _Several[str] = None
+    copies: _WholeNumbers = None
+    input: _Several[str] = None
+    success: _Several[str] = None
+    storage: _Several[str] = None
+    covariant: _Several[bool] = None
+    model: _Several[str] = None
+    frontend: _Several[str] = None
+    solver: _Several[str] = None
+    tol: _Several[_Quantity] = None
+    max_iters: _WholeNumbers = None
+    time_limit: _Several[_Quantity] = None
+    memory_limit: _Several[_Quantity] = None
+    threads: _WholeNumbers = None
+    seed: _WholeNumbers = None
+    certificate: _Several[bool] = None
+
+
+def _lowered(value: object) -> object:
+    return value.lower() if isinstance(value, str) else value
+
+
+class _File(_Sweep):
+    """Options at the top level are defaults for every sweep."""
+
+    title: str | None = Field(None, max_length=300)
+    report: Annotated[Literal["sweep", "paper"], BeforeValidator(_lowered)] = "sweep"
+    sweep: _Several[_Sweep] = None
+
+
+@dataclass(frozen=True)
+class Config:
+    """Each sweep maps options to the values that they take."""
+
+    path: Path
+    title: str
+    report: str
+    sweeps: list[dict[str, list[Any]]]
+
+
+def read_config(path: Path) -> Config:
+    text = read_text(path, max_bytes=2**20)
+    try:
+        parsed = _File.model_validate(_normalised(_toml(text)))
+        shared = parsed.model_dump(exclude_none=True, include=set(_Sweep.model_fields))
+        sweeps = [shared | s.model_dump(exclude_none=True) for s in parsed.sweep or [_Sweep()]]
+        if not all("uses" in sweep for sweep in sweeps):
+            raise InputError('every sweep needs uses, as in: [[sweep]] uses = "1..6"')
+        count = sum(math.prod(map(len, sweep.values())) for sweep in sweeps)
+        if count > MOST_CASES:
+            raise TooLargeError(f"{count:,} cases are more than the {MOST_CASES:,} allowed")
+    except pydantic.ValidationError as error:
+        raise InputError(one_line(f"{path}: {_explained(error)}")) from None
+    except InputError as error:
+        raise type(error)(one_line(f"{path}: {error}")) from None
+    return Config(path, one_line(parsed.title or path.stem), parsed.report, sweeps)
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = ""
+        if re.search("=\\s*\\[?[“”‘’]", text):
+            hint = '; use straight quotes (")'
+        elif re.search(r"=\s*\d+\.\.\d", text):
+            hint = '; a range goes in quotes, as in "1..6"'
+        raise InputError(f"not valid TOML: {error}{hint}") from None
+
+
+def _normalised(table: dict[str, Any]) -> dict[str, Any]:
+    """Let keys differ in letter case, and in - against _."""
+    clean: dict[str, Any] = {}
+    for key, value in table.items():
+        name = key.strip().lower().lstrip("-").replace("-", "_").replace(" ", "_")
+        name = _ALIASES.get(name, name)
+        if name == "sweep":
+            tables = value if isinstance(value, list) else [value]
+            inner = [_normalised(each) if isinstance(each, dict) else each for each in tables]
+            clean.setdefault(name, []).extend(inner)
+        elif name in clean:
+            raise InputError(f"the key {shown(key)} is given twice, in different spellings")
+        else:
+            clean[name] = value
+    return clean
+
+
+def _explained(error: pydantic.ValidationError) -> str:
+    first = error.errors()[0]
+    place, where, fields = first["loc"], "", list(_File.model_fields)
+    if place[0] == "sweep" and len(place) > 2:
+        where, place, fields = f"sweep {int(place[1]) + 1}: ", place[2:], list(_Sweep.model_fields)
+    key = str(place[0])
+    spelt = key.replace("_", "-")
+    if first["type"] != "extra_forbidden":
+        cause = first["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
+        given = "" if first["type"] == "value_error" else f" (got {shown(first['input'])})"
+        return f"{where}{spelt}: {cause}{given}"
+    if key in _File.model_fields:
+        return f"{where}the key {shown(spelt)} belongs above the first [[sweep]]"
+    close = difflib.get_close_matches(key, [*fields, *_SYNONYMS], n=1, cutoff=0.5)
+    likely = _SYNONYMS.get(close[0], close[0]) if close else None
+    hint = f"did you mean {likely}?" if likely else f"the keys are {', '.join(fields)}"
+    return f"{where}unknown key {shown(spelt)}; {hint.replace('_', '-')}"

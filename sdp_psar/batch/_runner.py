@@ -1,0 +1,148 @@
+"""Solve the cases of an experiment that its results folder does not have yet."""
+
+import contextlib
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from sdp_psar._files import replacing
+from sdp_psar._options import whole_number
+from sdp_psar.batch._cases import LIMITS, Case, expand
+from sdp_psar.batch._config import Config, read_config
+from sdp_psar.batch._dask import run_on_cluster
+from sdp_psar.batch._helper import Reply
+from sdp_psar.batch._local import run_locally
+from sdp_psar.batch._store import Record, Store, open_store
+from sdp_psar.batch._table import write_csv
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """How a run went.
+
+    Attributes:
+        cases: the distinct cases of the experiment.
+        ran: how many were run now; the others were already stored.
+        failures: a line for each case without a value, or without the certificate it asked for.
+        skipped: a line for each reason why combinations had no meaning.
+    """
+
+    folder: Path
+    cases: int
+    ran: int
+    failures: tuple[str, ...]
+    skipped: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    config: Config
+    cases: list[Case]
+    skipped: list[str]
+
+    @classmethod
+    def read(cls, path: Path) -> "Experiment":
+        config = read_config(path)
+        return cls(config, *expand(config))
+
+    @property
+    def default_folder(self) -> Path:
+        return Path("results") / self.config.path.stem
+
+
+def run_experiment(
+    config: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+    recompute: bool = False,
+) -> Summary:
+    """Do what `psar run` does.
+
+    Args:
+        config: an experiment file.
+        out: the results folder; by default results/<name of the file>.
+        jobs: how many cases run at once; by default, and at most, the number of cores.
+        scheduler: the address of a Dask scheduler, to run the cases there.
+        retry_failed: also run the cases that are stored without a value.
+        recompute: run every case again.
+    """
+    experiment = Experiment.read(Path(config))
+    folder = experiment.default_folder if out is None else Path(out)
+    return run(experiment, folder, jobs, scheduler, retry_failed, recompute)
+
+
+def certificate_name(uses: int, dim: int) -> str:
+    return f"certificates/N{uses}-d{dim}.json"
+
+
+def _failure(case: Case, record: Record, folder: Path) -> str | None:
+    if record["status"] != "optimal":
+        return f"{case.label}: {record['status']} ({record['message']})"
+    if case.certificate and not (folder / certificate_name(case.task.uses, case.task.dim)).exists():
+        return f"{case.label}: {(record['notices'] or ['no certificate'])[-1]}"
+    return None
+
+
+def _is_due(case: Case, store: Store, retry_failed: bool) -> bool:
+    record = store.records.get(case.key)
+    if record is None:
+        return True
+    if not _failure(case, record, store.folder):
+        return False
+    changed = any(record[name] != getattr(case.settings, name) for name in LIMITS)
+    return retry_failed or changed or record["status"] == "optimal"
+
+
+def _keep(case: Case, reply: Reply, store: Store) -> Record:
+    record: Record = {"case": case.key} | reply["record"]
+    if "certificate" in reply:
+        with replacing(store.folder / certificate_name(case.task.uses, case.task.dim)) as file:
+            file.write(reply["certificate"].encode())
+    # A failed recomputation is reported, but never takes the place of a value.
+    if record["status"] == "optimal" or store.records.get(case.key, {}).get("status") != "optimal":
+        store.append(record)
+    return record
+
+
+def run(
+    experiment: Experiment,
+    folder: Path,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+    recompute: bool = False,
+    on_progress: Callable[[int, int, str], None] = lambda *_: None,
+) -> Summary:
+    """`on_progress` gets the cases done, the cases due, and a line about the last one."""
+    if jobs is not None:
+        whole_number("jobs", jobs, 1)
+    cases = experiment.cases
+    with open_store(folder) as store:
+        store.describe(experiment.config.title, experiment.config.report)
+        due = [case for case in cases if recompute or _is_due(case, store, retry_failed)]
+        fresh: dict[str, Record] = {}
+        replies = run_on_cluster(due, scheduler) if scheduler and due else run_locally(due, jobs)
+        on_progress(0, len(due), "")
+        try:
+            with contextlib.closing(replies):
+                for case, reply in replies:
+                    record = fresh[case.key] = _keep(case, reply, store)
+                    on_progress(len(fresh), len(due), f"{case.label}: {record['status']}")
+        except KeyboardInterrupt:
+            write_csv(folder, store.records.values())
+            raise
+        store.rewrite([case.key for case in cases])
+        write_csv(folder, store.records.values())
+        latest = store.records | fresh
+    failures = filter(None, (_failure(case, latest[case.key], folder) for case in cases))
+    return Summary(
+        folder=folder,
+        cases=len(cases),
+        ran=len(due),
+        failures=tuple(failures),
+        skipped=tuple(experiment.skipped),
+    )

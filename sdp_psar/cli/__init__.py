@@ -1,0 +1,76 @@
+"""The `psar` command. Numerical libraries are imported inside the commands, so help is quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from sdp_psar._text import one_line
+from sdp_psar._version import VERSION
+from sdp_psar.cli import _confirm, _export, _proofs, _report, _run, _simulate, _solve, _solvers
+from sdp_psar.errors import InputError, PsarError
+
+__all__ = ["main"]
+
+_app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (
+    _confirm.confirm,
+    _solve.solve,
+    _run.run,
+    _report.report,
+    _report.reproduce,
+    _simulate.simulate,
+    _proofs.certify,
+    _proofs.verify,
+    _export.export,
+    _solvers.solvers,
+):
+    _app.command()(_command)
+
+
+@_app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Optimal probabilistic storage and retrieval of quantum gates.
+
+    Exit codes: 0 done; 1 not solved, not confirmed or not verified; 2 bad input or refused.
+    """
+    if version or context.invoked_subcommand is None:
+        print(f"sdp_psar {VERSION}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run `psar` with these arguments, or with those of the process, and return the exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # A terminal without λ should not be fatal.
+    try:
+        code = _app(arguments, prog_name="psar", standalone_mode=False)
+        sys.stdout.flush()
+    except (KeyboardInterrupt, typer.Abort):
+        code = 130
+    except typer.TyperException as error:
+        return _fail(getattr(error, "format_message", error.__str__)(), 2)
+    except PsarError as error:
+        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        return _fail(str(error), 2)
+    return _fail("interrupted", code) if code == 130 else int(code or 0)
+
+
+def _fail(message: str, code: int) -> int:
+    print(f"psar: {one_line(message)}", file=sys.stderr)
+    return code

@@ -1,0 +1,158 @@
+"""psar confirm"""
+
+import dataclasses
+import re
+from typing import Annotated, Any
+
+from typer import Option
+
+from sdp_psar._options import shown
+from sdp_psar.cli._parameters import SOLVER_OPTIONS, Json, with_options
+from sdp_psar.cli._terminal import print_json, watching
+from sdp_psar.errors import InputError, MeaninglessError, TooLargeError
+from sdp_psar.report._numbers import closed_form
+from sdp_psar.result import Result
+from sdp_psar.task import Settings, Task, describe, from_options
+
+_GRID = "1..8,2 1..3,3 1..2,4"
+_MOST_ROWS = 200
+AGREEMENT = 1e-7
+# The comb is there as a cross-check; beyond this side of L_s it would take most of the time.
+_LARGEST_COMB = 729
+# Each column: its model, storage and covariance.
+_COLUMNS = {
+    "comb": ("comb", "adaptive", False),
+    "unrestricted": ("gram", "adaptive", False),
+    "parallel": ("gram", "parallel", False),
+    "covariant": ("gram", "adaptive", True),
+    "both": ("gram", "parallel", True),
+    "lp": ("lp", "parallel", True),
+}
+
+
+@with_options(*SOLVER_OPTIONS)
+def confirm(
+    options: dict[str, Any],
+    grid: Annotated[
+        list[str] | None,
+        Option(help=f"Pairs N,d, with spaces between them; ranges work. Default: '{_GRID}'."),
+    ] = None,
+    as_json: Json = False,
+) -> int:
+    """Check the unrestricted SDP against the LP of Theorem 1."""
+    tasks = _tasks(" ".join(grid or [_GRID]))
+    settings = from_options(options | {"uses": 1})[1]
+    plans = [_plans(task, settings) for task in tasks]
+
+    if not as_json:
+        print("Best success probability. comb and unrestricted assume nothing; parallel, covariant")
+        print("and both restrict the strategy; lp is Theorem 1; formula is N/(N−1+d²).\n")
+        print(_line("N", "d", [*_COLUMNS, "formula"], "difference"), flush=True)
+    rows = []
+    for task, row_plans in zip(tasks, plans, strict=True):
+        rows.append(_row(task, {name: _solved(each) for name, each in row_plans.items()}))
+        if not as_json:
+            print(_row_line(rows[-1]), flush=True)
+
+    problems = [problem for row in rows for problem in _problems(row)]
+    largest = max((row["largest_difference"] or 0.0 for row in rows), default=0.0)
+    if as_json:
+        verdict = "not confirmed" if problems else "confirmed"
+        summary = {"verdict": verdict, "confirmed": not problems, "agreement": AGREEMENT}
+        print_json(summary | {"largest_difference": largest, "problems": problems, "rows": rows})
+    elif problems:
+        print("", *problems, "", "Verdict: not confirmed.", sep="\n")
+    else:
+        print(
+            f"\nVerdict: confirmed. The restriction costs nothing on this grid: the largest "
+            f"difference is {largest:.0e}, and {AGREEMENT:.0e} is allowed."
+        )
+    return 1 if problems else 0
+
+
+def _tasks(grid: str) -> list[Task]:
+    tasks: list[Task] = []
+    for pair in re.sub(r"\s*,\s*", ",", re.sub(r"[();]", " ", grid)).split():
+        if not re.fullmatch(r"\d{1,15}(\.\.\d{1,15})?,\d{1,15}(\.\.\d{1,15})?", pair.strip(",")):
+            raise InputError(f"--grid takes pairs N,d such as 3,2 or 1..4,2, not {shown(pair)}")
+        ends = [part.split("..") for part in pair.strip(",").split(",")]
+        uses, dims = (range(int(part[0]), int(part[-1]) + 1) for part in ends)
+        if len(tasks) + len(uses) * len(dims) > _MOST_ROWS:
+            raise TooLargeError(f"--grid may have {_MOST_ROWS} rows; for more use psar run")
+        if not (uses and dims):
+            raise InputError(f"--grid has an empty range in {shown(pair)}")
+        tasks += [Task(count, dim) for dim in dims for count in uses]
+    if not tasks:
+        raise InputError("--grid is empty")
+    return list(dict.fromkeys(tasks))
+
+
+def _plans(task: Task, settings: Settings) -> dict[str, Any]:
+    """Plan each cell of a row, or give None. Without the unrestricted cell there is no row."""
+    from sdp_psar._plan import plan
+
+    plans: dict[str, Any] = dict.fromkeys(_COLUMNS)
+    for name, (model, storage, covariant) in _COLUMNS.items():
+        if model == "comb" and task.dim ** min(2 * task.uses + 2, 64) > _LARGEST_COMB:
+            continue
+        cell = dataclasses.replace(task, storage=storage, covariant=covariant)
+        try:
+            plans[name] = plan(cell, dataclasses.replace(settings, model=model))
+        except (TooLargeError, MeaninglessError):
+            if name in ("unrestricted", "lp"):
+                raise
+    return plans
+
+
+def _solved(planned: Any) -> Result | None:
+    from sdp_psar._pipeline import execute_isolated, preload
+
+    if planned is None:
+        return None
+    preload(planned)
+    with watching(describe(planned.task, planned.settings)) as show:
+        return execute_isolated(planned, show)
+
+
+def _row(task: Task, results: dict[str, Result | None]) -> dict[str, Any]:
+    formula = float(closed_form(task) or 0)
+    values = [result.value for result in results.values() if result and result.value is not None]
+    fields = "status", "value", "message", "residual", "solver", "iterations", "seconds"
+    cells = {
+        name: {field: getattr(result, field) for field in fields}
+        if result
+        else {"status": "not run", "value": None}
+        for name, result in results.items()
+    }
+    spread = max(*values, formula) - min(*values, formula) if values else None
+    sizes = {"uses": task.uses, "dim": task.dim}
+    return sizes | {"cells": cells, "formula": formula, "largest_difference": spread}
+
+
+def _problems(row: dict[str, Any]) -> list[str]:
+    where = f"N={row['uses']}, d={row['dim']}"
+    problems = [
+        f"{where}, {name}: {cell['message']}"
+        for name, cell in row["cells"].items()
+        if cell["status"] not in ("optimal", "not run")
+    ]
+    if (row["largest_difference"] or 0) > AGREEMENT:
+        problems.append(f"{where}: the values differ by {row['largest_difference']:.1e}")
+    return problems
+
+
+def _line(uses: object, dim: object, cells: list[str], difference: str) -> str:
+    widths = [max(10, len(name)) for name in (*_COLUMNS, "formula")]
+    middle = " ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+    return f"{uses!s:>2} {dim!s:>1} {middle} {difference:>10}"
+
+
+def _row_line(row: dict[str, Any]) -> str:
+    cells = [
+        f"{cell['value']:.7f}"
+        if cell["value"] is not None
+        else ("not run" if cell["status"] == "not run" else "failed")
+        for cell in row["cells"].values()
+    ]
+    difference = "" if row["largest_difference"] is None else f"{row['largest_difference']:.0e}"
+    return _line(row["uses"], row["dim"], [*cells, f"{row['formula']:.7f}"], difference)

@@ -1,0 +1,103 @@
+"""psar run"""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from sdp_psar._text import one_line
+from sdp_psar.cli._terminal import print_notices
+from sdp_psar.errors import InputError
+
+if TYPE_CHECKING:
+    from sdp_psar.batch._runner import Experiment, Summary
+
+Jobs = Annotated[int | None, Option(help="Cases at once; by default, and at most, the cores.")]
+Recompute = Annotated[bool, Option("--recompute", help="Run every case again.")]
+
+
+def run(
+    configs: Annotated[list[Path], Argument(metavar="CONFIG...", help="Experiment files (TOML).")],
+    out: Annotated[
+        Path | None,
+        Option(help="The results folder, by default results/NAME. With several files, DIR/NAME."),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="List the cases and their sizes.")] = False,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="Also run cases that are stored without a value.")
+    ] = False,
+    recompute: Recompute = False,
+) -> int:
+    """Run experiment files. Only what is missing or has changed is solved."""
+    from sdp_psar.batch import _runner as runner
+
+    # Read them all first, so that a slip in the last does not surface the next morning.
+    experiments = [runner.Experiment.read(path) for path in configs]
+    if len({path.stem for path in configs}) < len(configs):
+        raise InputError("two experiment files have the same name, and would share a folder")
+    failed = False
+    for experiment in experiments:
+        print_notices(f"{experiment.config.path}: {line}" for line in experiment.skipped)
+        if dry_run:
+            _list(experiment)
+            continue
+        folder = experiment.default_folder
+        if out is not None:
+            folder = out if len(configs) == 1 else out / folder.name
+        with progress_bar(experiment.config.title) as show:
+            summary = runner.run(experiment, folder, jobs, scheduler, retry_failed, recompute, show)
+        print_summary(summary)
+        failed |= bool(summary.failures)
+    return int(failed)
+
+
+def print_summary(summary: "Summary") -> None:
+    for failure in summary.failures:
+        print(one_line(f"not solved: {failure}"))
+    counts = f"{summary.ran} run, {summary.cases - summary.ran} already stored"
+    print(f"{summary.folder}: {summary.cases} cases ({counts}), {len(summary.failures)} not solved")
+
+
+def _list(experiment: "Experiment") -> None:
+    from sdp_psar._resources import format_bytes, memory_budget
+
+    print(f"{experiment.config.title}: {len(experiment.cases)} cases")
+    print(f"{'variables':>10} {'largest block':>14} {'memory':>10}  case")
+    for case in experiment.cases:
+        if case.size is None:
+            print(f"{'':>36}  {case.label} (its solver is not usable here)")
+            continue
+        block = "" if case.size.linear else f"{case.size.largest_side:.6g}"
+        remark = " (will not fit)" * (case.memory > memory_budget(case.settings.memory_limit))
+        sizes = f"{case.size.entries:>10.6g} {block:>14} {format_bytes(case.memory):>10}"
+        print(f"{sizes}  {case.label}{remark}")
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int, str], None]]:
+    """A bar on a terminal; elsewhere, a line for each case."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    bar = bars.Progress(*columns, console=console, transient=True)
+    task = bar.add_task(title)
+
+    def show(done: int, due: int, line: str) -> None:
+        bar.update(task, completed=done, total=due)
+        if line and not console.is_terminal:
+            print(f"[{done}/{due}] {line}", file=sys.stderr, flush=True)
+
+    with bar if console.is_terminal else contextlib.nullcontext():
+        yield show

@@ -1,0 +1,75 @@
+"""psar simulate"""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from sdp_psar._options import whole_number
+from sdp_psar.cli._parameters import ALL_OPTIONS, Json, with_options
+from sdp_psar.cli._terminal import print_fields, print_json, print_notices, within_limits
+from sdp_psar.errors import InputError
+from sdp_psar.task import TASK_OPTIONS, Settings, Task, from_options, to_options, unusual_options
+
+
+@with_options(*ALL_OPTIONS, optional_uses=True)
+def simulate(
+    options: dict[str, Any],
+    protocol: Annotated[
+        str | None,
+        Option(
+            metavar="paper|solved|port-based",
+            help="By default paper for the paper's own task, and otherwise solved.",
+        ),
+    ] = None,
+    trials: Annotated[int, Option(help="How many pairs of a gate and an input to try.")] = 20,
+    shots: Annotated[int, Option(help="Also sample this many runs.")] = 0,
+    save: Annotated[Path | None, Option(help="Write the protocol to this .npz file.")] = None,
+    load: Annotated[Path | None, Option(help="Simulate a saved protocol, on its own task.")] = None,
+    as_json: Json = False,
+) -> int:
+    """Run a protocol on fresh gates and entangled inputs."""
+    task, settings = from_options(options | {"uses": 1} if options["uses"] is None else options)
+    if load and (options["uses"] or options["dim"] or protocol or task != Task(1)):
+        raise InputError("--load takes the task and the protocol from the file; drop those options")
+    if not load and options["uses"] is None:
+        raise InputError("give the number of uses with -N, or a saved protocol with --load")
+    whole_number("trials", trials, 1, 10**5)
+    whole_number("shots", shots, 0)
+    name = protocol or ("solved" if unusual_options(task, settings).keys() - {"seed"} else "paper")
+
+    from sdp_psar import protocols
+    from sdp_psar.protocols._build import build
+
+    def job(progress: Any) -> tuple[str, Task, tuple[str, ...], protocols.Simulation]:
+        built = protocols.load_protocol(load) if load else build(task, name, settings, progress)
+        if save:
+            protocols.save_protocol(built, save)
+        progress("simulating")
+        outcome = protocols.simulate(built, trials=trials, shots=shots, seed=settings.seed)
+        return built.name, built.task, built.notices, outcome
+
+    name, task, notices, outcome = within_limits("protocol", settings, job)
+    print_notices(notices)
+    if as_json:
+        asked = {key: x for key, x in to_options(task, settings).items() if key in TASK_OPTIONS}
+        verdict = {"passed": outcome.passed, "notices": notices}
+        print_json({"protocol": name} | asked | dataclasses.asdict(outcome) | verdict)
+        return int(not outcome.passed)
+    words = unusual_options(task, Settings()).values()
+    spread = f"from {outcome.lowest_probability:.7f} to {outcome.highest_probability:.7f}"
+    fidelity = outcome.worst_fidelity
+    print_fields(
+        {
+            "protocol": ", ".join([name, f"N={task.uses}", f"d={task.dim}", *words]),
+            "success probability": f"{outcome.success_probability:.7f} ({spread})",
+            "worst fidelity": "none" if fidelity is None else f"{fidelity:.9f}",
+            "memory dimension": outcome.memory_dimension,
+            "unphysical by": f"{outcome.physical_violation:.0e}",
+            "trials": outcome.trials,
+            "shots": f"{outcome.successes} of {shots} succeeded" if shots else None,
+            "verdict": "passed" if outcome.passed else f"failed: {'; '.join(outcome.failures)}",
+        }
+    )
+    return int(not outcome.passed)

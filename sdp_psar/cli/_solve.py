@@ -1,0 +1,60 @@
+"""psar solve"""
+
+from typing import Any
+
+from sdp_psar.cli._parameters import ALL_OPTIONS, Json, with_options
+from sdp_psar.cli._terminal import print_fields, print_json, print_notices, watching
+from sdp_psar.report._numbers import closed_form, probability
+from sdp_psar.result import Result
+from sdp_psar.task import describe, from_options
+
+_MOST_WEIGHTS = 12
+
+
+@with_options(*ALL_OPTIONS)
+def solve(options: dict[str, Any], as_json: Json = False) -> int:
+    """Find the best success probability for one task."""
+    task, settings = from_options(options)
+
+    from sdp_psar._pipeline import execute_isolated
+    from sdp_psar._plan import plan
+
+    planned = plan(task, settings)
+    with watching(describe(task, settings)) as show:
+        result = execute_isolated(planned, show)
+    print_notices(result.notices)
+    if as_json:
+        print_json(result.to_record())
+    else:
+        _print(result)
+    return 0 if result.status == "optimal" else 1
+
+
+def _print(result: Result) -> None:
+    from sdp_psar._resources import format_bytes
+
+    restricted = " (Theorem 1: parallel and covariant)" if result.model == "lp" else ""
+    fields: dict[str, object] = {
+        "task": describe(result.task, result._settings) + restricted,
+        "status": ": ".join(filter(None, (result.status, result.message))),
+    }
+    if result.value is not None and result.dual_value is not None:
+        fields["value"] = probability(result.value, result._settings.tol)
+        fields["dual value"] = probability(result.dual_value, result._settings.tol)
+        if known := closed_form(result.task):
+            fields["N/(N−1+d²)"] = f"{known}, off by {abs(result.value - known):.0e}"
+    if result.residual is not None:
+        fields["residual"] = f"{result.residual:.0e}"
+    fields["memory dimension"] = result.memory_dimension
+    if result.solver:
+        fields["solver"] = f"{result.solver}, {result.iterations} iterations"
+    peak = f", {format_bytes(result.peak_memory)}" if result.peak_memory else ""
+    fields["cost"] = f"{result.seconds:.1f} s{peak}"
+    if result.weights and len(result.weights) > _MOST_WEIGHTS:
+        fields["weights"] = f"{len(result.weights)} of them; --json lists them"
+    elif result.weights:
+        for label, weight in result.weights.items():
+            fields[f"p({','.join(map(str, label))})"] = probability(
+                weight, 10 * result._settings.tol
+            )
+    print_fields(fields)

@@ -1,0 +1,1 @@
+"""Private: exact certificates. The verifier uses no solver and no floating point."""

@@ -1,0 +1,21 @@
+"""Protocols as explicit operators: build, save, load, apply and simulate them.
+
+>>> from sdp_psar import Task
+>>> protocol = build_protocol(Task(uses=1, dim=2), "paper")
+>>> round(simulate(protocol).success_probability, 9)
+0.25
+"""
+
+from sdp_psar.protocols._build import build_protocol
+from sdp_psar.protocols._file import load_protocol, save_protocol
+from sdp_psar.protocols._protocol import Protocol
+from sdp_psar.protocols._simulate import Simulation, simulate
+
+__all__ = [
+    "Protocol",
+    "Simulation",
+    "build_protocol",
+    "load_protocol",
+    "save_protocol",
+    "simulate",
+]

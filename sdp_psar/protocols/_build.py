@@ -1,0 +1,43 @@
+"""Protocols by name."""
+
+import dataclasses
+from typing import Any
+
+from sdp_psar._options import choice
+from sdp_psar._supervise import Progress
+from sdp_psar.errors import InputError
+from sdp_psar.protocols._covariant import paper_protocol
+from sdp_psar.protocols._port_based import port_based_protocol
+from sdp_psar.protocols._protocol import Protocol
+from sdp_psar.protocols._solved import solved_protocol
+from sdp_psar.task import SETTING_OPTIONS, Settings, Task
+
+NAMES = ("paper", "solved", "port-based")
+
+
+def build_protocol(task: Task, name: str = "solved", **options: Any) -> Protocol:
+    """Return the operators of a protocol for a task.
+
+    Args:
+        name: "solved" (extracted from the optimum of the task), "paper" (Theorem 2, and for
+            qubits the inverse) or "port-based" (port-based teleportation).
+        options: the keyword arguments of `sdp_psar.solve`, for "solved".
+
+    Raises:
+        InputError: this protocol does not do this task, or would not fit in memory.
+        PsarError: the solve failed, or the task is impossible.
+    """
+    for option in options:
+        choice("option", option, SETTING_OPTIONS)
+    if not isinstance(task, Task):
+        raise InputError("build_protocol() takes a Task first, such as Task(uses=3, dim=2)")
+    return build(task, name, Settings(**options), lambda _: None)
+
+
+def build(task: Task, name: str, settings: Settings, progress: Progress) -> Protocol:
+    name = choice("protocol", name, NAMES)
+    if name == "solved":
+        return solved_protocol(task, settings, progress)
+    known = paper_protocol if name == "paper" else port_based_protocol
+    notices = () if isinstance(task.gates, str) else task.gates.notices
+    return dataclasses.replace(known(task, settings.memory_limit), notices=notices)

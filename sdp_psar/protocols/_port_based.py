@@ -1,0 +1,65 @@
+"""Optimal probabilistic port-based teleportation, with the gate stored on the receiver's ports.
+
+Let G_k = Σ_σ d^cycles(σ) σ / k! over the permutations of k systems. The resource purifies
+ρ = G_N / Tr G_N. Outcome i measures ρ^(−1/2) (|I⟩⟩⟨⟨I|_(i, in) ⊗ Θ) ρ^(−1/2) on the sender's side,
+with Θ = G_(N−1) / (N Tr G_N) on the other ports, and the receiver keeps port i.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from sdp_psar._arrays import Array
+from sdp_psar._resources import require_memory
+from sdp_psar.algebra._counting import power
+from sdp_psar.errors import InputError
+from sdp_psar.protocols._protocol import Protocol
+from sdp_psar.task import Task
+
+
+def _cycle_sum(systems: int, dim: int) -> Array:
+    """Return G, as the product over k of (d + Σ_(j<k) swap_jk) / k."""
+    total: Array = np.eye(dim**systems).reshape([dim] * systems + [-1])
+    for last in range(systems):
+        swapped = sum(total.swapaxes(other, last) for other in range(last))
+        total = (dim * total + swapped) / (last + 1)
+    return total.reshape(dim**systems, -1)
+
+
+def _matrix_power(matrix: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    result: Array = vectors * values**exponent @ vectors.T
+    return result
+
+
+def port_based_protocol(task: Task, memory_limit: float | None = None) -> Protocol:
+    if (task.target, task.copies, task.input) != ("same", 1, "late"):
+        raise InputError(
+            "port-based teleportation retrieves one copy of the same gate for a late input; "
+            "use --protocol solved"
+        )
+    uses, dim = task.uses, task.dim
+    what = f"port-based teleportation at N={uses}, d={dim}"
+    needed = 40 * (uses + dim**2) * power(dim, 4 * uses)
+    require_memory(what, needed, "try --protocol paper, or a smaller N or d", memory_limit)
+
+    cycles = _cycle_sum(uses, dim)
+    resource = cycles / np.trace(cycles)
+    others = _matrix_power(_cycle_sum(uses - 1, dim) / (uses * np.trace(cycles)), 0.5)
+    whitening = _matrix_power(resource, -0.5)
+    kraus = []
+    for port in range(uses):
+        # [this port, the other ports, all ports]: the identity, with this port singled out.
+        split = np.eye(dim**uses).reshape([dim] * uses + [-1])
+        split = np.moveaxis(split, port, 0).reshape(dim, dim ** (uses - 1), -1)
+        sender = np.einsum("rq,iqa->ria", others, split @ whitening)
+        kraus.append(
+            np.einsum("osb,ria->rsoiba", split, sender).reshape(-1, dim, dim ** (2 * uses + 1))
+        )
+    return Protocol(
+        "port-based",
+        dataclasses.replace(task, storage="parallel"),
+        (_matrix_power(resource, 0.5).reshape(-1, 1),),
+        np.eye(dim ** (2 * uses)),
+        np.concatenate(kraus),
+    )

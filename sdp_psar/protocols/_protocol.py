@@ -1,0 +1,161 @@
+"""A protocol, and running it by plain linear algebra. Nothing here comes from the models."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdp_psar._arrays import Array
+from sdp_psar._resources import require_memory
+from sdp_psar.errors import InputError
+from sdp_psar.task import Task
+
+
+@dataclass(frozen=True, eq=False)
+class Protocol:
+    """Operators that store a gate and retrieve it.
+
+    Each tooth is an isometry from (systems back from the gate) ⊗ (ancilla) to (systems sent to
+    the gate) ⊗ (next ancilla). Adaptive storage has one tooth for each use. Parallel storage has
+    a single tooth, which sends all N systems. The first tooth starts from nothing, so it is a
+    state; with an early input it starts from that input.
+
+    Attributes:
+        teeth: the matrices of those isometries.
+        encoder: compresses what comes back last, with the ancilla, into the memory.
+        retrieval: the Kraus operators of success, indexed [k, out, in ⊗ memory]; with an early
+            input, [k, out, memory].
+        notices: warnings from reading the gates and from the solve.
+    """
+
+    name: str
+    task: Task
+    teeth: tuple[Array, ...] = field(repr=False)
+    encoder: Array = field(repr=False)
+    retrieval: Array = field(repr=False)
+    notices: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        task = self.task
+        fits = len(self.teeth) * self._width == task.uses and self.retrieval.ndim == 3
+        fits = fits and all(part.ndim == 2 for part in (*self.teeth, self.encoder))
+        # The bound keeps the powers below small, whatever a file claims.
+        fits = fits and max(self._width, task.copies) < 64
+        if fits:
+            shapes = [tooth.shape for tooth in self.teeth]
+            start = self._side if task.input == "early" else 1
+            sources = [start, *(rows for rows, _ in shapes)]
+            fits = [columns for _, columns in (*shapes, self.encoder.shape)] == sources
+            fits &= all(rows and rows % task.dim**self._width == 0 for rows, _ in shapes)
+            reads = self._side // start * self.memory_dimension
+            fits &= self.retrieval.shape[1:] == (self._side, reads) and self.retrieval.size > 0
+        if not fits:
+            raise InputError("the protocol's operators do not fit each other or its task")
+        if not all(np.isfinite(part).all() for part in (*self.teeth, self.encoder, self.retrieval)):
+            raise InputError("the protocol's operators hold entries that are not finite")
+
+    @property
+    def _width(self) -> int:
+        """The number of uses after each tooth."""
+        return self.task.uses if self.task.storage == "parallel" else 1
+
+    @property
+    def _side(self) -> int:
+        return int(self.task.dim**self.task.copies)
+
+    @property
+    def memory_dimension(self) -> int:
+        return len(self.encoder)
+
+    def _stored(self, gate: ArrayLike) -> Array:
+        """Return [branch, memory, early input]: one branch for each string of Kraus operators."""
+        dim = self.task.dim
+        kraus = _as_kraus(gate, dim)
+        largest = max(len(tooth) for tooth in self.teeth) + self.retrieval[:, :, 0].size
+        needed = 64.0 * len(kraus) ** min(self.task.uses, 60) * largest * self._side
+        if needed > 1e8:
+            require_memory("storing this channel", needed, "try fewer Kraus operators")
+        state: Array = np.eye(self.teeth[0].shape[1])[None]
+        for tooth in self.teeth:
+            state = tooth @ state
+            for use in range(self._width):
+                split = state.reshape(len(state), dim**use, dim, -1)
+                state = np.einsum("kba,xpaq->kxpbq", kraus, split).reshape(-1, *state.shape[1:])
+        stored: Array = self.encoder @ state
+        return stored
+
+    def store(self, gate: ArrayLike) -> Array:
+        """Return the state of the memory, as a density matrix, after the uses of `gate`.
+
+        Here and below, `gate` is a unitary matrix or a list of the Kraus operators of a channel.
+        """
+        if self.task.input == "early":
+            raise InputError("with an early input the memory depends on that input; use apply()")
+        branches = self._stored(gate)[:, :, 0]
+        memory: Array = branches.T @ branches.conj()
+        return memory
+
+    def retrieved(self, gate: ArrayLike) -> Array:
+        """Return the Kraus operators of what happens to the input on success, as [k, out, in]."""
+        stored, side = self._stored(gate), self._side
+        split = self.retrieval.reshape(len(self.retrieval), side, -1, self.memory_dimension)
+        kraus = np.einsum("koim,xme->kxoie", split, stored, optimize=True)
+        return np.asarray(kraus).reshape(-1, side, side)
+
+    def apply(self, gate: ArrayLike, state: ArrayLike) -> Array:
+        """Store `gate`, retrieve it on `state`, and return the output on success.
+
+        `state` is a vector or a density matrix, on the input or on input ⊗ (any reference). The
+        output is a density matrix whose trace is the probability of success.
+        """
+        density = _as_density(state, self._side)
+        kraus = self.retrieved(gate)
+        channel = np.einsum("koi,kpj->oipj", kraus, kraus.conj(), optimize=True)
+        split = density.reshape(self._side, -1, self._side, len(density) // self._side)
+        output: Array = np.einsum("oipj,irjs->orps", channel, split, optimize=True)
+        return output.reshape(density.shape)
+
+    def physical_violation(self) -> float:
+        """Return how far the teeth are from isometries, or a later step is from a contraction."""
+        excesses = [
+            np.linalg.norm(tooth.conj().T @ tooth - np.eye(tooth.shape[1]), 2)
+            for tooth in self.teeth
+        ]
+        for step in (self.encoder, self.retrieval.reshape(-1, self.retrieval.shape[2])):
+            tall = step if len(step) > step.shape[1] else step.T
+            excesses.append(np.linalg.eigvalsh(tall.conj().T @ tall)[-1] - 1)
+        return float(max(excesses))
+
+
+def _numbers(value: ArrayLike, what: str) -> Array:
+    try:
+        array = np.asarray(value, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError(f"the {what} is not an array of numbers") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"the {what} has entries that are not finite")
+    return array
+
+
+def _as_kraus(gate: ArrayLike, dim: int) -> Array:
+    kraus = _numbers(gate, "gate")
+    if kraus.ndim not in (2, 3) or kraus.shape[-2:] != (dim, dim):
+        raise InputError(f"the gate must be {dim}×{dim}, or a list of such, not {kraus.shape}")
+    kraus = kraus.reshape(-1, dim, dim)
+    if abs(np.einsum("kba,kbc->ac", kraus.conj(), kraus) - np.eye(dim)).max() > 1e-6:
+        raise InputError("the gate is neither unitary nor the Kraus operators of a channel")
+    return kraus
+
+
+def _as_density(state: ArrayLike, side: int) -> Array:
+    density = _numbers(state, "state")
+    if density.ndim == 1 or density.shape[1:] == (1,):
+        density = np.outer(density, density.conj())
+    if density.ndim != 2 or len(density) != density.shape[1] or len(density) % side:
+        raise InputError(f"the state must be a vector or square matrix on dimension {side}·r")
+    trace = np.trace(density)
+    if abs(trace - 1) > 1e-6:
+        raise InputError(f"the state is not normalised: its trace is {trace.real:.6g}")
+    if abs(density - density.conj().T).max() > 1e-6 or np.linalg.eigvalsh(density)[0] < -1e-6:
+        raise InputError("the state is not a density matrix: it must be positive")
+    return density

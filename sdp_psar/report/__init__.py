@@ -1,0 +1,1 @@
+"""Private: tables, plots and circuit diagrams, from stored results."""
