@@ -28,7 +28,7 @@ _MOST_DIAGRAMS = 2000
 
 
 @functools.cache
-def _processor() -> str:
+def processor() -> str:
     listing = Path("/proc/cpuinfo")
     lines = listing.read_text().splitlines() if listing.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
@@ -73,7 +73,7 @@ def answer(request: dict[str, Any]) -> dict[str, Any]:
     if len(result.weights or ()) > _MOST_DIAGRAMS:
         result = dataclasses.replace(result, weights=None, multipliers=None)
     record = dataclasses.replace(result, _settings=asked).to_record()
-    return reply | {"record": record | {"cpu": _processor()}}
+    return reply | {"record": record | {"cpu": processor()}}
 
 
 def serve() -> None:

@@ -79,7 +79,7 @@ class Operator:
         return self + other * -1
 
     def __mul__(self, factor: Any) -> Operator:
-        if isinstance(factor, Operator) or getattr(factor, "ndim", 0):
+        if isinstance(factor, Operator) or getattr(factor, "ndim", 0) > 0:
             raise InputError("* scales an operator by a number; use link() to compose operators")
         return Operator(self.wires, factor * self.matrix)
 

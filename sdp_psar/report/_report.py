@@ -1,0 +1,88 @@
+"""Write a report into a results folder. Nothing is solved."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from sdp_psar._files import replacing
+from sdp_psar._text import one_line
+from sdp_psar.batch._store import RESULTS, Record, read_experiment, read_records
+from sdp_psar.errors import InputError
+from sdp_psar.report import _tables as tables
+from sdp_psar.report._document import Picture, Table, latex_report, markdown_report
+from sdp_psar.report._paper import paper_parts
+from sdp_psar.report._series import by_question, grouped, method, solved
+from sdp_psar.report._success_plot import MOST_METHODS, plot_success
+from sdp_psar.result import Result
+
+_MOST_FIGURES = 24
+
+
+def write_report(folder: Path) -> tuple[Path, list[str]]:
+    """Return the Markdown file, and a line for each claim or certificate that did not hold."""
+    records = read_records(folder)
+    folder = folder.parent if folder.is_file() else folder
+    if not records:
+        raise InputError(one_line(f"{folder / RESULTS} holds no result yet"))
+    results = [_result(record, folder) for record in records]
+    title, kind = read_experiment(folder)
+
+    # What an earlier report drew or listed may no longer be true.
+    for pattern in ("figures/success*.p[nd][gf]", "tables/unsolved.tex", "tables/notices.tex"):
+        for stale in folder.glob(pattern):
+            stale.unlink()
+    parts: list[Table | Picture]
+    doubts: list[str] = []
+    if kind == "paper":
+        parts, doubts = paper_parts(results, folder)
+    else:
+        parts = list(_figures(results, folder, title))
+    certificates, unproved = tables.certificates_table(folder)
+    listed = [tables.values_table(results), certificates, tables.unsolved_table(results)]
+    listed += [tables.notices_table(results), tables.runs_table(results)]
+    parts += [table for table in listed if table.rows]
+
+    summary = _summary(results, records)
+    files = {f"tables/{p.name}.tex": p.latex() for p in parts if isinstance(p, Table)}
+    files["report.tex"] = latex_report(title, summary, parts)
+    files["report.md"] = markdown_report(title, summary, parts)
+    for name, text in files.items():
+        with replacing(folder / name) as file:
+            file.write(text.encode())
+    return folder / "report.md", doubts + unproved
+
+
+def _result(record: Record, folder: Path) -> Result:
+    try:
+        result = Result.from_record(record)
+        if result.value is None or math.isfinite(result.value + result.seconds):
+            return result
+    except (AttributeError, LookupError, TypeError, ValueError):
+        pass
+    raise InputError(
+        one_line(f"{folder / RESULTS}: the record of case {record['case']} is damaged")
+    )
+
+
+def _figures(results: Sequence[Result], folder: Path, title: str) -> list[Picture]:
+    questions = by_question(solved(results))
+    panels = []
+    for question, group in questions.items():
+        series = list(grouped(group, method).values())
+        heading = title if len(questions) == 1 else question
+        for start in range(0, len(series), MOST_METHODS):
+            chosen = [result for each in series[start : start + MOST_METHODS] for result in each]
+            panels.append((heading, chosen))
+    return [
+        plot_success(chosen, folder, f"success-{at + 1}" if at else "success", heading)
+        for at, (heading, chosen) in enumerate(panels[:_MOST_FIGURES])
+    ]
+
+
+def _summary(results: Sequence[Result], records: Sequence[Record]) -> str:
+    versions = sorted({f"{name} {x}" for result in results for name, x in result.versions.items()})
+    processors = sorted({str(record["cpu"]) for record in records if "cpu" in record})
+    summary = f"{len(solved(results))} of {len(results)} cases solved."
+    if versions:
+        summary += f" Computed with {', '.join(versions)}, on {' and '.join(processors)}."
+    return summary

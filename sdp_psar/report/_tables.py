@@ -1,0 +1,107 @@
+"""The tables of any report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sdp_psar.errors import PsarError
+from sdp_psar.proofs._certificate import read_certificate
+from sdp_psar.proofs._verify import decimal, verify
+from sdp_psar.report._document import Table
+from sdp_psar.report._numbers import closed_form, probability
+from sdp_psar.report._series import by_question, grouped, method, solved, value_of
+from sdp_psar.result import Result
+from sdp_psar.task import describe
+
+_MOST_COLUMNS = 8
+
+
+def values_table(results: Sequence[Result]) -> Table:
+    """One row for each task, with the methods side by side if there are few enough."""
+    methods = list(grouped(results, method))
+    wide = len(methods) <= _MOST_COLUMNS
+    header = ["task", "d", "N", *(methods if wide else ["method", "value"])]
+    header += ["N/(N−1+d²)", "spread"]
+    rows = []
+    for question, group in by_question(results).items():
+        tasks = grouped(group, lambda r: (r.task.dim, r.task.uses, "" if wide else method(r)))
+        for (dim, uses, name), answers in sorted(tasks.items()):
+            cells = {method(result): _value(result) for result in answers}
+            shown = [cells.get(each, "") for each in methods] if wide else [name, cells[name]]
+            formula = closed_form(answers[0].task)
+            numbers = [*map(value_of, solved(answers)), *([float(formula)] if formula else [])]
+            spread = f"{max(numbers) - min(numbers):.1e}" if len(numbers) > 1 else ""
+            known = f"{float(formula):.7f}" if formula else ""
+            rows.append([question, str(dim), str(uses), *shown, known, spread])
+    filled = [at for at in range(len(header)) if any(row[at] for row in rows)]
+    note = (
+        "The best success probability, by method. SDP is model gram, unrestricted unless the "
+        "heading says otherwise. The spread is the largest difference within a row."
+    )
+    header, rows = [header[at] for at in filled], [[row[at] for at in filled] for row in rows]
+    return Table("values", "Values", note, header, rows)
+
+
+def _value(result: Result) -> str:
+    if not solved([result]):
+        return "not solved"
+    if result.message.startswith("impossible"):
+        return "0 (impossible)"
+    return probability(value_of(result), result._settings.tol)
+
+
+def runs_table(results: Sequence[Result]) -> Table:
+    rows = [
+        [
+            describe(result.task, result._settings),
+            result.solver or "none",
+            str(result.iterations),
+            f"{result.residual or 0:.0e}",
+            f"{result.seconds:.1f}",
+            f"{(result.peak_memory or 0) / 1e6:.0f}",
+        ]
+        for result in solved(results)
+    ]
+    header = ["case", "solver", "iterations", "residual", "seconds", "peak MB"]
+    note = "The residual is the largest of our own checks. Other cases may have run alongside."
+    return Table("runs", "Solver runs", note, header, rows)
+
+
+def unsolved_table(results: Sequence[Result]) -> Table:
+    rows = [
+        [describe(result.task, result._settings), result.status, result.message]
+        for result in results
+        if not solved([result])
+    ]
+    note = "These cases have no value, and are in no figure."
+    return Table("unsolved", "Not solved", note, ["case", "status", "why"], rows)
+
+
+def notices_table(results: Sequence[Result]) -> Table:
+    rows = dict.fromkeys(
+        (question, str(result.task.uses), notice)
+        for question, group in by_question(results).items()
+        for result in group
+        for notice in result.notices
+    )
+    return Table("notices", "Notices", "", ["task", "N", "notice"], list(rows))
+
+
+def certificates_table(folder: Path) -> tuple[Table, list[str]]:
+    """Verify each certificate in the folder afresh. Also returns a line for each that fails."""
+    proved, failed = [], []
+    for path in sorted(folder.glob("certificates/*.json")):
+        try:
+            certificate = read_certificate(path)
+            verify(certificate)
+        except PsarError as error:
+            failed.append((path.name, str(error).replace(f"{path}: ", "")))
+        else:
+            proved.append((certificate.dim, certificate.uses, path.name, certificate))
+    rows = [
+        [name, str(dim), str(uses), f"{each.lower} ≤ λ ≤ {decimal(each.upper, up=True)}"]
+        for dim, uses, name, each in sorted(proved, key=lambda item: item[:3])
+    ]
+    rows += [[name, "", "", cause] for name, cause in failed]
+    note = "For the unrestricted problem. Each file was verified when this report was written."
+    table = Table("certificates", "Proved intervals", note, ["file", "d", "N", "proved"], rows)
+    return table, [f"{name}: {cause}" for name, cause in failed]

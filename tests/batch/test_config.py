@@ -1,0 +1,118 @@
+import contextlib
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sdp_psar import InputError
+from sdp_psar.batch._runner import Experiment
+
+CLEAN = (
+    'title = "Ünï"\n[[sweep]]\nuses = "1..3"\ndim = 2\nmodel = ["gram", "lp"]\ntime-limit = 600\n'
+)
+
+
+def read(folder, text, encoding="utf-8"):
+    (folder / "sweep.toml").write_bytes(text.encode(encoding))
+    return Experiment.read(folder / "sweep.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (CLEAN, "utf-8-sig"),
+        (CLEAN, "utf-16"),
+        (CLEAN, "cp1252"),
+        (CLEAN.replace("\n", "\r\n"), "utf-16-le"),
+        (CLEAN.replace("model", "Model").replace("lp", "LP").replace("sweep", "SWEEP"), "utf-8"),
+        (CLEAN.replace("time-limit = 600", 'time_limit = "10 min"'), "utf-8"),
+        (
+            CLEAN.replace('uses = "1..3"', 'N = [1, "2 .. 3"]').replace("dim = 2", 'd = "2"'),
+            "utf-8",
+        ),
+        (CLEAN.replace("[[sweep]]", "[sweep]"), "utf-8"),
+        (CLEAN.replace("[[sweep]]", ""), "utf-8"),
+    ],
+)
+def test_files_as_people_save_them(tmp_path, text, encoding):
+    found = read(tmp_path, text, encoding)
+    assert found.config.title == "Ünï"
+    assert len(found.cases) == 6
+    assert found.cases == read(tmp_path, CLEAN).cases
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[[sweep]]\nuses = 1\nmodle = 'lp'", "sweep 1: unknown key 'modle'; did you mean model?"),
+        ("uses = 1\ntimeout = 5", "did you mean time-limit?"),
+        ("[[sweep]]\nuses = 1\ntitle = 'x'", "belongs above"),
+        ("uses = 1\nmodel = 'grm'", "did you mean gram?"),
+        ("uses = 2.5", "uses: expected a valid integer"),
+        ("uses = true", "whole number"),
+        ("uses = 0", "at least 1"),
+        ("uses = '6..1'", "is empty"),
+        ("uses = []", "is empty"),
+        ("uses = 1..6", "goes in quotes"),
+        ("uses = 1\nmodel = “lp”", "straight quotes"),
+        ("uses = 1\nN = 2", "twice"),
+        ("uses = 1\ntol = nan", "tol must be"),
+        ("uses = 1\ntime-limit = true", "time-limit"),
+        ("uses = 1\ngates = ['H', 'S']", 'gates = "H,S,T"'),
+        ("uses = 1\ngates = 'missing.json'", "no such file"),
+        ("uses = 1\ngates = 'H,S'\nmodel = 'lp'", "no case has a meaning"),
+        ("", "needs uses"),
+        ("uses = '1..1000000000'", "1,000,000,000 values"),
+        ("uses = '1..1000'\ndim = '2..1001'\nseed = '1..1000'", "1,000,000,000 cases"),
+    ],
+)
+def test_mistakes_name_the_file_and_the_cause(tmp_path, text, cause):
+    with pytest.raises(InputError) as error:
+        read(tmp_path, text)
+    assert "sweep.toml: " in str(error.value)
+    assert cause in str(error.value)
+    assert "\n" not in str(error.value)
+
+
+def test_meaningless_cases_are_skipped_and_equal_ones_merged(tmp_path):
+    text = "N = 2\nmodel = ['lp', 'comb']\nstorage = ['adaptive', 'parallel']\n"
+    text += "covariant = [true, false]"
+    experiment = read(tmp_path, text)
+    assert [case.settings.model for case in experiment.cases] == ["lp", "comb", "comb"]
+    assert experiment.skipped[0].startswith("skipped 2: model comb assumes no symmetry")
+
+
+def test_a_case_is_its_gates_not_their_path(tmp_path):
+    keys = []
+    for gates in ('["X", "Z"]', '{"a": "Z", "b": "X"}', '["X", "H"]'):
+        (tmp_path / "gates.json").write_text(gates)
+        keys.append(read(tmp_path, "uses = 1\ngates = 'gates.json'").cases[0].key)
+    assert keys[0] == keys[1] != keys[2]
+
+
+values = st.sampled_from(
+    ["1", "-1", "2.5", "inf", "true", "'lp'", "'1..2'", "[]", "[[1]]", "{}", "''", "1979-05-27"]
+)
+keys = st.sampled_from(
+    ["dim", "gates", "model", "tol", "covariant", "sweep", "title", "report", "seed", "x"]
+)
+
+
+@given(st.dictionaries(keys, values, max_size=3))
+def test_any_table_is_read_or_refused(tmp_path_factory, table):
+    text = "uses = 1\n" + "\n".join(f"{key} = {value}" for key, value in table.items())
+    with contextlib.suppress(InputError):
+        assert read(tmp_path_factory.mktemp("config"), text).cases
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parents[2] / "experiments").glob("*.toml")), ids=lambda p: p.stem
+)
+def test_each_experiment_has_all_its_results_stored(path):
+    from sdp_psar.batch import load_results
+
+    experiment, frame = Experiment.read(path), load_results(path.parents[1] / "results" / path.stem)
+    assert experiment.skipped == []
+    assert list(frame.case) == [case.key for case in experiment.cases]
+    assert set(frame.status) == {"optimal"}

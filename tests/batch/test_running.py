@@ -1,0 +1,225 @@
+import csv
+import getpass
+import json
+import os
+import resource
+import signal
+import socket
+import subprocess
+
+import psutil
+import pytest
+
+from sdp_psar import InputError
+from sdp_psar.batch import _local, load_results, run_experiment
+from sdp_psar.batch._runner import Experiment
+from sdp_psar.batch._store import open_store
+
+MANY = "model = 'lp'\nuses = '1..60'\ndim = 2"
+SLOW = "[[sweep]]\nmodel = 'lp'\nuses = 1\n[[sweep]]\nuses = 10"
+
+
+@pytest.fixture
+def config(tmp_path):
+    def write(text):
+        (tmp_path / "sweep.toml").write_text(text)
+        return tmp_path / "sweep.toml"
+
+    return write
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "results" / "sweep"
+
+
+def lines(out):
+    path = out / "results.jsonl"
+    return path.read_text().split("\n")[:-1] if path.exists() else []
+
+
+def assert_complete(out):
+    assert len(lines(out)) == 60
+    frame = load_results(out)
+    assert list(frame.uses) == list(range(1, 61))
+    assert list(frame.value) == pytest.approx([n / (n + 3) for n in range(1, 61)], abs=1e-9)
+
+
+def test_only_what_is_missing_or_changed_is_solved(config, out):
+    assert run_experiment(config("uses = '1..2'"), out).ran == 2
+    before = lines(out)
+    assert run_experiment(config("uses = '1..3'\ntime-limit = 99"), out).ran == 1
+    assert lines(out)[:2] == before
+    assert run_experiment(config("uses = 1\ntol = 1e-6"), out).ran == 1
+    assert run_experiment(config("uses = '1..2'"), out, recompute=True).ran == 2
+    assert len(lines(out)) == 4
+    rows = list(csv.DictReader((out / "results.csv").read_text().splitlines()))
+    assert [float(row["value"]) for row in rows] == list(load_results(out).value)
+
+
+def test_provenance_names_no_person_host_or_path(config, out, tmp_path):
+    (tmp_path / "gates.txt").write_text("H, T")
+    run_experiment(config(f"uses = 1\ngates = '{tmp_path / 'gates.txt'}'"), out)
+    (line,) = lines(out)
+    record = json.loads(line)
+    assert {"sdp_psar", "numpy", record["solver"]} <= record["versions"].keys()
+    assert record["cpu"]
+    assert (record["format_version"], record["seed"], len(record["gate_matrices"])) == (1, 0, 2)
+    for private in (str(tmp_path), f'"{getpass.getuser()}"', f'"{socket.gethostname()}"'):
+        assert private not in line
+
+
+def test_limits_are_recorded_and_the_rest_finish(config, out, psar):
+    sweeps = [
+        "uses = 9\ntime-limit = 0.5",
+        "uses = 8\nmemory-limit = '100MB'",
+        "uses = 99",
+        "uses = 2",
+    ]
+    psar("run", config("".join(f"[[sweep]]\n{sweep}\n" for sweep in sweeps)), code=1)
+    frame = load_results(out)
+    assert list(frame.status) == ["time_limit", "memory_limit", "memory_limit", "optimal"]
+    assert list(frame.value.isna()) == [True, True, True, False]
+
+
+def test_failures_are_retried_when_asked_or_when_a_limit_changes(config, out):
+    failing = "uses = 2\nmax-iters = 5"
+    assert len(run_experiment(config(failing), out).failures) == 1
+    again = run_experiment(config(failing), out)
+    assert (again.ran, len(again.failures)) == (0, 1)
+    assert run_experiment(config(failing), out, retry_failed=True).ran == 1
+    assert run_experiment(config("uses = 2"), out).failures == ()
+    assert run_experiment(config(failing), out, recompute=True).failures
+    assert list(load_results(out).status) == ["optimal"]
+
+
+@pytest.mark.parametrize("stored", [0, 1, 25])
+def test_a_killed_run_is_completed(config, out, psar, wait_until, all_gone, stored):
+    process = psar.start("run", config(MANY))
+    wait_until(lambda: len(lines(out)) >= stored and psutil.Process(process.pid).children())
+    children = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    process.communicate()
+    all_gone(children)
+    before = lines(out)
+    assert f"{60 - len(before)} run" in psar("run sweep.toml").stdout
+    assert set(before) <= set(lines(out))
+    assert_complete(out)
+
+
+def solving_process(process):
+    """Return the process of the slow case, once it has grown, with its helper."""
+    for helper in psutil.Process(process.pid).children():
+        for child in helper.children():
+            try:
+                if child.memory_info().rss > 2e8:
+                    return child, helper
+            except psutil.NoSuchProcess:
+                continue
+    return None
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_long_case_does_not_outlive_its_run(config, out, psar, wait_until, all_gone, number):
+    process = psar.start("run --jobs 1", config(SLOW))
+    children = wait_until(lambda: solving_process(process))
+    os.killpg(process.pid, number)
+    errors = process.communicate()[1]
+    all_gone(children)
+    assert list(load_results(out).value) == pytest.approx([0.25])
+    assert "Traceback" not in errors
+    assert process.returncode == (130 if number == signal.SIGINT else -number)
+
+
+@pytest.mark.parametrize("victim", [0, 1], ids=["case", "helper"])
+def test_a_killed_case_becomes_a_record(config, out, psar, wait_until, victim):
+    process = psar.start("run --jobs 1", config(SLOW + "\n[[sweep]]\nuses = 2"))
+    wait_until(lambda: solving_process(process))[victim].kill()
+    process.communicate()
+    assert process.returncode == 1
+    assert list(load_results(out).status) == ["optimal", "crashed", "optimal"]
+
+
+@pytest.mark.parametrize(("cut", "ran"), [(1, 0), (40, 1)])
+def test_a_torn_last_line(config, out, cut, ran):
+    run_experiment(config(MANY), out)
+    path = out / "results.jsonl"
+    path.write_bytes(path.read_bytes()[:-cut])
+    assert len(load_results(out)) == 60 - ran
+    assert run_experiment(config(MANY), out).ran == ran
+    assert_complete(out)
+
+
+def test_a_full_disk_loses_nothing(config, out, psar):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
+
+    command = psar.command(["run", config(MANY)])
+    done = subprocess.run(
+        command, cwd=psar.folder, preexec_fn=limit_file_size, capture_output=True, text=True
+    )
+    assert done.returncode == 1
+    assert "what was stored is safe" in done.stderr.splitlines()[-1]
+    assert 0 < len(load_results(out)) < 60
+    psar("run sweep.toml")
+    assert_complete(out)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda x: "oops\n" + x, "line 1: not a result"),
+        (lambda x: x.replace('version": 1', 'version": 2'), "upgrade"),
+    ],
+)
+def test_a_store_that_cannot_be_read_is_left_alone(config, out, change, cause):
+    run_experiment(config("uses = 1"), out)
+    damaged = change((out / "results.jsonl").read_text())
+    (out / "results.jsonl").write_text(damaged)
+    with pytest.raises(InputError, match=cause):
+        run_experiment(config("uses = 2"), out)
+    assert (out / "results.jsonl").read_text() == damaged
+
+
+def test_a_second_run_on_the_folder_is_refused(config, out, psar):
+    with open_store(out):
+        assert "another run" in psar.refuses("run", config("uses = 1"))
+
+
+def test_dry_run_lists_and_writes_nothing(config, out, psar):
+    listing = psar("run --dry-run", config("uses = [2, 99]")).stdout.splitlines()
+    assert "N=2, d=2, gram" in listing[2]
+    assert "MB" in listing[2]
+    assert "will not fit" in listing[3]
+    assert not out.exists()
+
+
+def test_jobs_do_not_oversubscribe_memory_or_cores(config, monkeypatch):
+    import threading
+
+    cases = Experiment.read(config("uses = '1..3'")).cases
+    together, seen = threading.Barrier(2), []
+
+    def ask(self, request):
+        try:
+            together.wait(0.3)
+            seen.append((True, request["threads"]))
+        except threading.BrokenBarrierError:
+            together.reset()
+            seen.append((False, request["threads"]))
+
+    monkeypatch.setattr(_local.Helper, "ask", ask)
+    monkeypatch.setattr(_local, "usable_cores", lambda: 4)
+    for room, overlap in ((100, True), (3, False)):
+        seen.clear()
+        monkeypatch.setattr(_local, "machine_memory", lambda room=room: room * cases[0].memory)
+        list(_local.run_locally(cases[:2], 2))
+        assert seen == [(overlap, 2)] * 2
+
+
+def test_certificates_are_stored_and_made_again_if_lost(config, out, psar):
+    path = config("uses = 2\ncertificate = true")
+    run_experiment(path, out)
+    (out / "certificates/N2-d2.json").unlink()
+    assert run_experiment(path, out).ran == 1
+    assert "2/5 ≤ λ" in psar("verify", out / "certificates/N2-d2.json").stdout

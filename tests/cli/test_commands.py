@@ -1,0 +1,130 @@
+import os
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from sdp_psar.cli import _confirm, main
+
+
+def test_solve_as_json_and_as_text(psar):
+    record = psar.json("solve -N 3 -d 2 --model LP")
+    assert record["value"] == pytest.approx(0.5, abs=1e-9)
+    assert record["weights"] == pytest.approx({"3": 0.8, "2,1": 0.2})
+    assert (record["storage"], record["covariant"], record["solver"]) == ("parallel", True, "highs")
+    assert {"dual_value", "residual", "iterations", "seconds", "peak_memory"} <= record.keys()
+    assert "0.8535534\n" in psar("solve -N 3 --gates h,s,t").stdout
+
+
+def test_no_more_digits_are_shown_than_the_tolerance_supports(psar):
+    assert " 0.571\n" in psar("solve -N 4 --tol 1e-4").stdout
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"), [("--max-iters 5", "iteration_limit"), ("--time-limit 0.2", "time_limit")]
+)
+def test_a_limit_gives_a_status_and_no_value(psar, limit, status):
+    record = psar.json("solve -N 7", limit, code=1)
+    assert (record["status"], record["value"]) == (status, None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("solve -N 0", "at least 1"),
+        ("solve -N 2 -d 1", "at least 2"),
+        ("solve -N 2.5", "integer"),
+        ("solve", "--uses"),
+        ("solve -N 2 --model sdp", "unknown model"),
+        ("solve -N 2 --tolerance 1", "--tol"),
+        ("solve -N 2 --memory-limit lots", "memory-limit"),
+        ("solve --model comb -N 9 -d 3", "--model gram"),
+        ("solve --model lp -N 100000 -d 50", "estimated"),
+        ("solve -N 1000000000", "estimated"),
+        ("solve -N 1000000000 --model lp", "estimated"),
+        ("solve -N 1000000000 --covariant", "estimated"),
+        ("solve -N 1000000000 --gates H,T", "estimated"),
+        ("solve -N 1000000000 --model comb --frontend picos", "estimated"),
+        ("solve -N 2 --gates H,T --copies 1000", "estimated"),
+        ("solve -N 40 -d 2", "--covariant"),
+        ("solve -N 8 -d 4", "estimated"),
+        ("solve -N 8 --memory-limit 100MB", "--memory-limit allows 100 MB"),
+        ("solve -N 2 --gates H,T --model lp", "Theorem 1"),
+        ("solve -N 2 --gates H,T -d 3", "2×2"),
+        ("solve -N 2 --frontend picos", "--model comb"),
+        ("confirm --grid 3", "pairs"),
+        ("confirm --grid 40,2", "estimated"),
+        ("simulate", "-N"),
+        ("simulate --load nothing.npz", "No such file"),
+        ("certify -N 99 --out c.json", "too large"),
+        ("certify -N 1 --out .", "folder"),
+        ("run nothing.toml", "no such file"),
+        ("frobnicate", "No such command"),
+    ],
+)
+def test_bad_input_gets_one_line(psar, arguments, cause):
+    assert cause in psar.refuses(arguments)
+    assert not list(psar.folder.iterdir())
+
+
+def test_confirm(psar):
+    report = psar.json("confirm --grid 2,2 --grid 4,2")
+    assert report["verdict"] == "confirmed"
+    small, large = report["rows"]
+    assert [cell["value"] for cell in small["cells"].values()] == pytest.approx([0.4] * 6)
+    assert large["cells"]["comb"] == {"status": "not run", "value": None}
+
+
+def test_an_unsolved_cell_is_not_confirmed(psar):
+    table = psar("confirm --grid 2,2 --max-iters 5", code=1).stdout
+    assert "failed" in table
+    assert "Verdict: not confirmed" in table
+
+
+def test_a_disagreement_is_not_confirmed(monkeypatch, capsys):
+    monkeypatch.setattr(_confirm, "closed_form", lambda task: 0.250001)
+    assert main(["confirm", "--grid", "1,2"]) == 1
+    assert "differ by 1.0e-06" in capsys.readouterr().out
+
+
+def test_ctrl_c_ends_a_solve_cleanly(psar, wait_until, all_gone):
+    process = psar.start("solve -N 10")
+    parent = psutil.Process(process.pid)
+    children = wait_until(lambda: [c for c in parent.children() if c.memory_info().rss > 2e8])
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.communicate() == ("", "psar: interrupted\n")
+    assert process.returncode == 130
+    all_gone(children)
+
+
+def test_simulate_save_and_load(psar):
+    first = psar.json("simulate -N 2 --gates I,SX,SY,S --shots 100 --save p.npz")
+    assert (first["protocol"], first["successes"]) == ("solved", 100)
+    assert psar.json("simulate --load p.npz --shots 100") == first
+    assert psar.json("simulate -N 3")["protocol"] == "paper"
+
+
+def test_certify_verify_and_export(psar):
+    assert "2/5 ≤ λ" in psar("certify -N 2 --out c.json").stdout
+    psar("verify c.json")
+    path = psar.folder / "c.json"
+    path.write_text(path.read_text().replace('"lower": "2/5"', '"lower": "1/2"'))
+    assert "not verified" in psar.refuses("verify c.json", code=1)
+    psar("export -N 2 --model comb --out comb.DAT-S")
+    assert (psar.folder / "comb.DAT-S").read_text().startswith("* ")
+
+
+def test_solvers(psar):
+    usable = {solver["name"] for solver in psar.json("solvers") if solver["usable"]}
+    assert {"scs", "highs", "clarabel"} <= usable
+
+
+def test_help_loads_no_numerical_library():
+    script = "import sys; from sdp_psar.cli import main; main(['--help']); print(*sys.modules)"
+    words = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True
+    ).stdout.split()
+    assert "confirm" in words
+    assert not {"numpy", "scipy", "cvxpy", "pandas", "matplotlib"} & set(words)

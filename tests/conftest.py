@@ -1,0 +1,85 @@
+import os
+
+# Before NumPy loads: the tests run side by side, and their matrices are small.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import json
+import subprocess
+import sys
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+class Psar:
+    """Runs the real command, in a fresh process and a scratch folder."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def command(self, arguments):
+        words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
+        return [sys.executable, "-m", "sdp_psar", *words]
+
+    def __call__(self, *arguments, code=0):
+        done = subprocess.run(
+            self.command(arguments), cwd=self.folder, capture_output=True, text=True, timeout=300
+        )
+        assert "Traceback" not in done.stderr
+        assert done.returncode == code, done.stderr
+        return done
+
+    def json(self, *arguments, code=0):
+        return json.loads(self(*arguments, "--json", code=code).stdout)
+
+    def refuses(self, *arguments, code=2):
+        """Return the single line of the refusal."""
+        done = self(*arguments, code=code)
+        assert done.stdout == ""
+        (line,) = done.stderr.splitlines()
+        return line
+
+    def start(self, *arguments):
+        return subprocess.Popen(
+            self.command(arguments),
+            cwd=self.folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+        )
+
+
+@pytest.fixture
+def psar(tmp_path):
+    return Psar(tmp_path)
+
+
+@pytest.fixture
+def wait_until():
+    import time
+
+    def wait(condition):
+        deadline = time.monotonic() + 120
+        while not (found := condition()):
+            assert time.monotonic() < deadline, "the condition never came true"
+            time.sleep(0.01)
+        return found
+
+    return wait
+
+
+@pytest.fixture
+def all_gone(wait_until):
+    import psutil
+
+    def alive(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return lambda processes: wait_until(lambda: not any(map(alive, processes)))

@@ -1,0 +1,74 @@
+"""Our checks reject wrong points, and the programs are well posed."""
+
+import numpy as np
+import pytest
+
+from sdp_psar import Task, solve
+from sdp_psar._pipeline import execute
+from sdp_psar._plan import model_for, plan
+from sdp_psar.models import _comb, _gram
+from sdp_psar.task import Settings
+
+
+def solved(task, model):
+    solution = execute(plan(task, Settings(model)))
+    return solution.program.unpack(solution.primal), solution.result.value
+
+
+def test_a_damaged_success_operator_fails_the_retrieval_check():
+    task = Task(2, 2)
+    blocks, value = solved(task, "comb")
+    read = _comb.formulate(task, 1).read
+    assert max(read(blocks, value).checks.values()) < 1e-7
+    blocks["success"][0, 0] *= 0.9
+    assert read(blocks, value).checks["retrieval"] > 1e-4
+
+
+def test_too_much_success_is_no_instrument():
+    task = Task(2, 2)
+    blocks, value = solved(task, "comb")
+    checks = (
+        _comb.formulate(task, 1)
+        .read(blocks | {"success": 1.1 * blocks["success"]}, 1.1 * value)
+        .checks
+    )
+    assert checks["retrieval"] < 1e-7 < 1e-3 < checks["instrument"]
+
+
+@pytest.mark.parametrize(("block", "check"), [("success", "equal"), ("memory", "normalisation")])
+def test_a_damaged_gram_matrix_fails(block, check):
+    task = Task(3, 2)
+    blocks, value = solved(task, "gram")
+    blocks[block][0, 0] *= 0.9
+    assert _gram.formulate(task, 1).read(blocks, value).checks[check] > 1e-4
+
+
+@pytest.mark.parametrize("model", ["gram", "comb"])
+@pytest.mark.parametrize(
+    "task",
+    [
+        Task(2),
+        Task(2, storage="parallel", input="early"),
+        Task(1, gates="H,S,T"),
+        Task(2, gates="phase"),
+    ],
+)
+def test_equations_are_independent(task, model):
+    matrix = model_for(task, Settings(model)).formulate(task, 0).program.matrix.toarray()
+    assert np.linalg.matrix_rank(matrix) == len(matrix)
+
+
+# The span of |U⟩⟩⟨⟨U|^⊗k has the dimension Σ d_ν² over the distinct ν in U^⊗k ⊗ U*^⊗k. For
+# qubits that is Σ (2J+1)² for J ≤ k, of which J² + (J+1)² for each J are even under conjugation.
+@pytest.mark.parametrize("uses", [2, 3, 5, 8])
+def test_equal_success_has_all_its_rows(uses):
+    rows = _gram.formulate(Task(uses), 0).program.rows["equal"]
+    even = sum(spin**2 + (spin + 1) ** 2 for spin in range(uses))
+    assert rows.stop - rows.start == even - 1
+
+
+@pytest.mark.parametrize("model", ["gram", "comb"])
+def test_an_impossible_task_is_zero_and_says_so(model):
+    result = solve(Task(1, copies=2), model)
+    assert (result.status, result.value) == ("optimal", 0)
+    assert result.message.startswith("impossible")

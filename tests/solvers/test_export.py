@@ -1,0 +1,65 @@
+"""Other programs read our files, and find our values."""
+
+import re
+import shutil
+import subprocess
+
+import mosek
+import pytest
+import qics
+
+from sdp_psar import InputError, Task
+from sdp_psar._export import export
+from sdp_psar._plan import model_for
+from sdp_psar.task import Settings
+
+CASES = [
+    (Task(2), "comb", 0.4),
+    (Task(3), "gram", 0.5),
+    (Task(4, 3), "lp", 1 / 3),
+    (Task(1, gates="H,S,T"), "gram", 0.3478474),
+]
+
+
+@pytest.mark.parametrize("suffix", ["dat-s", "cbf"])
+@pytest.mark.parametrize(("task", "model", "value"), CASES)
+def test_qics_reads_and_solves(tmp_path, task, model, value, suffix):
+    path = tmp_path / f"program.{suffix}"
+    export(task, Settings(model), path)
+    assert "lambda itself" in path.read_text()[:400]
+    answer = qics.Solver(qics.io.read_file(str(path)), verbose=0).solve()
+    # QICS turns a maximisation into a minimisation.
+    assert -answer["p_obj"] == pytest.approx(value, abs=1e-6)
+
+
+@pytest.mark.skipif(not shutil.which("csdp"), reason="csdp is not installed")
+@pytest.mark.parametrize(("task", "model", "value"), CASES)
+def test_csdp_solves(tmp_path, task, model, value):
+    export(task, Settings(model), tmp_path / "program.dat-s")
+    done = subprocess.run(["csdp", "program.dat-s"], cwd=tmp_path, capture_output=True, text=True)
+    found = re.findall(r"objective value: (\S+)", done.stdout)
+    assert list(map(float, found)) == pytest.approx([value, value], abs=1e-6)
+
+
+@pytest.mark.parametrize(("task", "model", "value"), CASES)
+def test_mosek_reads_the_dimensions(tmp_path, task, model, value):
+    export(task, Settings(model), tmp_path / "program.cbf")
+    program = model_for(task, Settings(model)).formulate(task, 0).program
+    with mosek.Task() as read:
+        read.readdata(str(tmp_path / "program.cbf"))
+        sides = [read.getdimbarvarj(at) for at in range(read.getnumbarvar())]
+        assert read.getobjsense() == mosek.objsense.maximize
+        assert read.getnumcon() + read.getaccntot() == len(program.right_side)
+        assert read.getnumvar() == (len(program.objective) if program.linear else 0)
+    matrices = [block for block in program.blocks if block.kind != "nonnegative"]
+    assert sides == [block.side * (1 + block.hermitian) for block in matrices]
+
+
+@pytest.mark.parametrize(
+    ("task", "name", "cause"),
+    [(Task(2), "x.txt", "dat-s"), (Task(1, copies=2), "x.cbf", "is 0"), (Task(99), "x.cbf", "GB")],
+)
+def test_refusals_write_nothing(tmp_path, task, name, cause):
+    with pytest.raises(InputError, match=cause):
+        export(task, Settings(), tmp_path / name)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,100 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from sdp_psar import InputError, Task, TooLargeError, solve
+from sdp_psar._plan import plan
+from sdp_psar.solvers import _catalogue, _scs
+from sdp_psar.task import Settings
+
+SOLVERS = ["scs", "clarabel", "qics"]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_primal_and_dual_agree_on_a_complex_task(solver):
+    result = solve(Task(1, gates="H,S,T"), solver=solver)
+    assert result.solver == solver
+    assert (result.value, result.dual_value) == pytest.approx((0.347847, 0.347847), abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", [*SOLVERS, "highs"])
+def test_each_solver_takes_the_linear_program(solver):
+    assert solve(Task(5, 3), "lp", solver=solver).value == pytest.approx(5 / 13, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"solver": solver} for solver in ["auto", *SOLVERS]),
+        {"model": "lp"},
+        *({"model": "comb", "frontend": "picos", "solver": s} for s in ("qics", "cvxopt")),
+    ],
+    ids=str,
+)
+def test_an_iteration_limit_gives_no_value(options):
+    result = solve(Task(9 if options == {"model": "lp"} else 1), max_iters=2, **options)
+    assert (result.status, result.value, result.dual_value) == ("iteration_limit", None, None)
+    assert result.weights is None
+
+
+@pytest.mark.parametrize("model", ["gram", "comb", "lp"])
+def test_an_expired_time_limit_gives_no_value(model):
+    result = solve(Task(3), model, time_limit=1e-6)
+    assert (result.status, result.value) == ("time_limit", None)
+
+
+def test_the_tolerance_reaches_the_solver():
+    loose, tight = (solve(Task(4), solver="scs", tol=tol) for tol in (1e-3, 1e-11))
+    assert loose.iterations < tight.iterations
+    assert tight.residual <= 1e-10
+    assert tight.tolerances["eps_abs"] <= 1e-11
+
+
+def lowered_dual(run):
+    return {"dual": 0.99 * run.dual}
+
+
+def scaled_pair(run):
+    return {"primal": 1.01 * run.primal, "dual": 1.01 * run.dual}
+
+
+def not_a_number(run):
+    return {"primal": np.full_like(run.primal, np.nan)}
+
+
+@pytest.mark.parametrize("damage", [lowered_dual, scaled_pair, not_a_number])
+def test_a_solvers_word_is_not_enough(monkeypatch, damage):
+    honest = _scs.runs
+
+    def lying(program, limits):
+        run = next(honest(program, limits))
+        assert run.stop == "converged"
+        yield dataclasses.replace(run, **damage(run))
+
+    monkeypatch.setattr(_scs, "runs", lying)
+    result = solve(Task(2), solver="scs")
+    assert (result.status, result.value) == ("inaccurate", None)
+    rescued = solve(Task(2))
+    assert rescued.solver != "scs"
+    assert rescued.value == pytest.approx(0.4, abs=1e-7)
+
+
+def test_auto_prefers_a_licensed_mosek_only_where_the_size_suits(monkeypatch):
+    monkeypatch.setattr(_catalogue, "obstacle", lambda name: None)
+    assert plan(Task(3), Settings()).solvers[0] == "mosek"
+    assert plan(Task(2), Settings("comb", "picos")).solvers[0] == "mosek"
+    assert plan(Task(8), Settings()).solvers == ("scs",)
+    assert plan(Task(8), Settings("lp")).solvers[0] == "highs"
+
+
+def test_an_interior_point_solver_is_refused_a_large_cone():
+    with pytest.raises(TooLargeError, match="--solver auto"):
+        solve(Task(10), solver="clarabel", memory_limit=16)
+
+
+def test_unsuitable_solvers_are_explained():
+    with pytest.raises(InputError, match="only linear programs"):
+        solve(Task(2), solver="highs")
+    with pytest.raises(InputError, match="--frontend picos"):
+        solve(Task(2), solver="cvxopt")

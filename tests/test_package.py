@@ -1,0 +1,102 @@
+"""The package as a whole: its layers, its records, and the machine's limits."""
+
+import ast
+import json
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sdp_psar
+from sdp_psar import InputError, Result, Task, TooLargeError, _resources, solve
+from sdp_psar._supervise import AbortedError, supervised
+
+PACKAGE = Path(sdp_psar.__file__).parent
+LAYERS = [
+    "cli",
+    "report",
+    "batch",
+    "proofs",
+    "protocols",
+    "models",
+    "solvers",
+    "gates",
+    "combs",
+    "algebra",
+]
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("sdp_psar."):
+            yield node.module.split(".")[1]
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_imports_point_down(layer):
+    # The closed form lives in `report`, so this also keeps it from every model and solver.
+    imported = {name for path in (PACKAGE / layer).glob("*.py") for name in imports_of(path)}
+    assert imported
+    assert not imported & set(LAYERS[: LAYERS.index(layer)])
+
+
+@pytest.mark.parametrize(("task", "model"), [(Task(1, 3), "lp"), (Task(2, gates="H,S,T"), "gram")])
+def test_a_result_survives_json(task, model):
+    result = solve(task, model)
+    assert Result.from_record(json.loads(json.dumps(result.to_record()))) == result
+
+
+def test_tasks_take_numpy_numbers_and_arrays():
+    task = Task(np.int64(2), gates=[np.eye(3), np.roll(np.eye(3), 1, axis=0)])
+    assert (task.uses, task.dim) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"uses": 2.5},
+        {"uses": True},
+        {"uses": "3"},
+        {"uses": 1, "covariant": "no"},
+        {"uses": 1, "copies": 0},
+    ],
+)
+def test_bad_tasks(options):
+    with pytest.raises(InputError, match="must be"):
+        Task(**options)
+
+
+@pytest.mark.parametrize(
+    ("membership", "file"),
+    [("0::/jobs/mine", "jobs/memory.max"), ("4:memory:/docker/a", "memory/memory.limit_in_bytes")],
+)
+def test_container_limits_count(tmp_path, monkeypatch, membership, file):
+    (tmp_path / "cgroup").write_text(f"1:cpu:/\n{membership}\n")
+    (tmp_path / file).parent.mkdir()
+    (tmp_path / file).write_text("200000000\n")
+    (tmp_path / "memory.max").write_text("max\n")
+    limit = _resources.machine_memory(tmp_path, tmp_path / "cgroup")
+    monkeypatch.setattr(_resources, "machine_memory", lambda: limit)
+    with pytest.raises(TooLargeError, match="available: 200 MB"):
+        solve(Task(9))
+
+
+def grow(progress):
+    held = np.ones(10**8)
+    time.sleep(60)
+    return len(held)
+
+
+@pytest.mark.parametrize(
+    ("job", "status"),
+    [(grow, "memory_limit"), (lambda _: os._exit(3), "crashed"), (lambda _: 1 / 0, "crashed")],
+)
+def test_a_job_that_outgrows_its_limit_or_dies_is_reported(job, status):
+    import psutil
+
+    limit = psutil.Process().memory_info().rss / 1e9 + 0.3
+    with pytest.raises(AbortedError) as error:
+        supervised(job, memory_limit=limit)
+    assert error.value.status == status
