@@ -1,6 +1,5 @@
 """Carry out a plan: build the program, run solvers until a point passes our checks, and report."""
 
-import contextlib
 import dataclasses
 import importlib
 import math
@@ -44,7 +43,7 @@ def execute(plan: Plan, progress: Progress = lambda _: None) -> Solution:
     limits = Limits(settings.tol, settings.max_iters, deadline, settings.threads)
     try:
         preload(plan)  # A library has to be loaded for its threads to be limited.
-        with _threads(settings.threads):
+        with threadpool_limits(settings.threads):
             solution = _solve(plan, limits, progress)
     except MemoryError:
         solution = Solution(unsolved(plan, "memory_limit", "ran out of memory"))
@@ -95,17 +94,12 @@ def unsolved(plan: Plan, status: str, message: str) -> Result:
     )
 
 
-def _threads(count: int | None) -> contextlib.AbstractContextManager[object]:
-    if count is None:
-        return contextlib.nullcontext()
-    limit: contextlib.AbstractContextManager[object] = threadpool_limits(count)
-    return limit
-
-
 def _solve(plan: Plan, limits: Limits, progress: Progress) -> Solution:
     progress("building")
     began = time.perf_counter()
-    frontend = (PicosFrontend if plan.settings.frontend == "picos" else Frontend)(plan)
+    # Building is many small factorisations, which threads slow down badly on a busy machine.
+    with threadpool_limits(1):
+        frontend = (PicosFrontend if plan.settings.frontend == "picos" else Frontend)(plan)
     timings = {"build": time.perf_counter() - began, "setup": 0.0, "iterations": 0.0, "check": 0.0}
     blank = unsolved(plan, "time_limit", _message("time_limit", "", plan))
     blank = dataclasses.replace(blank, notices=(*blank.notices, *frontend.notices), timings=timings)

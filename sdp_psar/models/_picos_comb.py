@@ -122,7 +122,9 @@ def formulate(task: Task, seed: int) -> PicosComb | Impossible:
         return form
 
     problem, dims = picos.Problem(), systems.dims
-    success = picos.HermitianVariable("S", face.shape[1])
+    # PICOS cannot hand MOSEK a positive 1×1 Hermitian variable, which is real in any case.
+    kind = picos.HermitianVariable if face.shape[1] > 1 else picos.SymmetricVariable
+    success = kind("S", face.shape[1])
     problem.add_constraint(success >> 0)
     levels: list[Any] = []
     normalisation, earlier = [], picos.Constant(1.0)

@@ -75,7 +75,7 @@ def _teleportation(circuit: _Circuit, output: str) -> None:
 
 def _one_use(folder: Path) -> Picture:
     with _canvas(folder, "circuit-teleportation", 38) as circuit:
-        _teleportation(circuit, r"$U\xi U^\dagger$")
+        _teleportation(circuit, r"$U\xi U^{\!\dagger}$")
         circuit.gate(29, 7)
     return Picture(
         "circuit-teleportation",
@@ -86,7 +86,7 @@ def _one_use(folder: Path) -> Picture:
 
 def _inverse(folder: Path) -> Picture:
     with _canvas(folder, "circuit-inverse", 38) as circuit:
-        _teleportation(circuit, r"$U^\dagger\xi U$")
+        _teleportation(circuit, r"$U^{\!\dagger}\xi U$")
         circuit.gate(29, 17)
         for x in (20, 38):
             circuit.gate(x, 17, r"$\sigma_y$", _DEVICE)
@@ -102,7 +102,7 @@ def _retrieval(circuit: _Circuit, low: float, high: float) -> None:
     circuit.wire(high - 3, 71.5, 76)
     circuit.box(75, 83, low, high, "$R$")
     circuit.wire(high - 3, 83, 87)
-    circuit.text(87.5, high - 3, r"$U\xi U^\dagger$", "left", 8)
+    circuit.text(87.5, high - 3, r"$U\xi U^{\!\dagger}$", "left", 8)
     circuit.classical([83, 87], [low + 3, low + 3])
     circuit.text(87.5, low + 3, "success", "left", 8)
 
@@ -126,14 +126,14 @@ def _strategies(folder: Path) -> Picture:
 
         circuit.stages(65, 0.5, 46)
         circuit.text(4, 43, "(b)")
-        for y in (35, 27, 14):
+        for y in (32, 24.5, 13):
             circuit.wire(y, 10, 76)
             circuit.gate(33, y)
-        circuit.text(33, 20, r"$\vdots$")
-        circuit.text(38, 20.5, "$N$ uses", "left", 8)
+        circuit.text(33, 18.3, r"$\vdots$")
+        circuit.text(38, 18.8, "$N$ uses", "left", 8)
         circuit.wire(6, 10, 76, 1.8)
-        circuit.box(7, 16, 3, 38, r"$|\psi\rangle$")
-        _retrieval(circuit, 3, 41.5)
+        circuit.box(7, 16, 3, 35, r"$|\psi\rangle$")
+        _retrieval(circuit, 3, 40)
     return Picture(
         "circuit-strategies",
         "The paper's Figure 2. (a) The most general strategy, which the SDP optimises over: any "
@@ -161,7 +161,7 @@ def _port_based(folder: Path) -> Picture:
         circuit.text(80.5, 40, "port $n$,\nor failure", "left", 8)
         circuit.box(73.5, 83.5, 3, 28.5, "keep\n$B_n$")
         circuit.wire(16, 83.5, 87)
-        circuit.text(87.5, 16, r"$U\xi U^\dagger$", "left", 8)
+        circuit.text(87.5, 16, r"$U\xi U^{\!\dagger}$", "left", 8)
     return Picture(
         "circuit-port-based",
         "The paper's Figure 4. In port-based teleportation the input appears at port n with no "

@@ -39,6 +39,7 @@ def plot_weights(evidence: Evidence, folder: Path) -> list[Picture]:
             axes.tick_params(axis="x", length=0, pad=5)
             axes.set_title(f"$N={size[0]}$, $d={size[1]}$")
             axes.set_xlabel("Young diagram $j$")
+        panels[0].set_ylim(0, 1.06 * panels[0].get_ylim()[1])
         panels[0].set_ylabel("weight $p_j$")
         labels = "unrestricted SDP", "LP", "$d_j^2/L$"
         drawing.legend([*marks, bars], labels, loc="outside lower center", ncols=3)
@@ -51,7 +52,7 @@ def plot_memory(evidence: Evidence, folder: Path) -> list[Picture]:
         return []
     with figure(folder, "memory", 2.9) as drawing:
         axes, handles, labels = drawing.subplots(), [], []
-        for dim, shape, colour in zip((2, 3, 4), _SHAPES, COLOURS, strict=False):
+        for dim, shape, colour in zip((2, 3), _SHAPES, COLOURS, strict=False):
             series = [result for result in evidence.lp_series(dim) if result.memory_dimension]
             failure = [1 - value_of(result) for result in series]
             optimal = [math.log2(result.memory_dimension or 1) for result in series]

@@ -113,10 +113,19 @@ def _frame(top: Axes, bottom: Axes, places: list[int], logarithmic: bool, known:
 
 
 def _label_curves(axes: Axes, ends: list[tuple[int, float, str]]) -> None:
-    """Write each label at the end of its curve, unless it would cover another."""
-    placed: list[Any] = []
+    """Write each label just past the end of its curve, at the nearest height that is free."""
+    to_axes = axes.transScale + axes.transLimits
+    taken = np.vstack([to_axes.transform(np.asarray(line.get_xydata())) for line in axes.lines])
     for x, y, label in ends:
-        point = (axes.transScale + axes.transLimits).transform((x, y))
-        if all(abs(point - other)[0] > 0.15 or abs(point - other)[1] > 0.06 for other in placed):
-            placed.append(point)
-            axes.annotate(label, (x, y), (6, -2), textcoords="offset points", va="center", size=8)
+        end = to_axes.transform((x, y))
+        for shift in (-0.01, -0.05, 0.03, -0.09, 0.07, -0.13):
+            centre = end + np.array([0.085, shift])
+            if (
+                0.03 < centre[1] < 0.97
+                and not (abs(taken - centre) < (0.07, 0.055)).all(axis=1).any()
+            ):
+                axes.text(
+                    *centre, label, transform=axes.transAxes, ha="center", va="center", size=8
+                )
+                taken = np.vstack([taken, centre + np.outer([-1, 0, 1], [0.045, 0])])
+                break

@@ -9,7 +9,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from sdp_psar.solvers._packing import pack, unpacker
+from sdp_psar.solvers._packing import real_unpacker
 from sdp_psar.solvers._program import Program
 from sdp_psar.solvers._run import Limits, Run, Stop
 
@@ -33,9 +33,11 @@ def dual_problem(program: Program) -> cp.Problem:
         if block.kind == "nonnegative":
             constraints.append(transposed[place] @ dual >= program.objective[place])
             continue
-        spread = unpacker(block.side, block.hermitian)
+        # cvxpy could make a Hermitian block real itself, but it reads the multiplier from one
+        # half of the real matrix, and near the optimum only the mean of the halves is accurate.
+        spread = real_unpacker(block.side, block.hermitian)
         flat = (spread @ transposed[place]) @ dual - spread @ program.objective[place]
-        constraints.append(cp.reshape(flat, (block.side, block.side), order="C") >> 0)
+        constraints.append(cp.reshape(flat, (block.real_side,) * 2, order="C") >> 0)
     return cp.Problem(cp.Minimize(program.right_side @ dual), constraints)
 
 
@@ -54,10 +56,12 @@ def runs_in(dialect: Dialect, program: Program, limits: Limits) -> Iterator[Run]
     if solution.status in cp.settings.SOLUTION_PRESENT:
         problem.unpack(solution)
         dual = problem.variables()[0].value
-        multipliers = [np.asarray(constraint.dual_value) for constraint in problem.constraints]
+        multipliers = [np.ravel(constraint.dual_value) for constraint in problem.constraints]
         primal = np.concatenate(
             [
-                part.ravel() if block.kind == "nonnegative" else pack(part, block.hermitian)
+                part
+                if block.kind == "nonnegative"
+                else part @ real_unpacker(block.side, block.hermitian)
                 for block, part in zip(program.blocks, multipliers, strict=True)
             ]
         )

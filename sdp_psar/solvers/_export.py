@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from sdp_psar._arrays import Array
-from sdp_psar.solvers._packing import unpacker
+from sdp_psar.solvers._packing import real_unpacker
 from sdp_psar.solvers._program import Block, Program
 
 
@@ -29,18 +29,14 @@ class _Coefficients:
 def _coefficients(program: Program) -> Iterator[tuple[Block, _Coefficients]]:
     data = sparse.vstack([sparse.csr_array(program.objective[None]), program.matrix], format="csc")
     for block, place in zip(program.blocks, program.columns.values(), strict=True):
-        side = block.side
+        side = block.real_side
         if block.kind == "nonnegative":
             part = data[:, place].tocoo()
             yield block, _Coefficients(side, part.row - 1, part.col, part.col, part.data)
             continue
-        part = (data[:, place] @ unpacker(side, block.hermitian).T).tocoo()
-        equation, (row, column), value = part.row - 1, np.divmod(part.col, side), part.data
-        if block.hermitian:
-            equation = np.tile(equation, 3)
-            row = np.concatenate([row, row + side, row + side])
-            column = np.concatenate([column, column + side, column])
-            value, side = np.concatenate([value.real, value.real, value.imag]) / 2, 2 * side
+        part = (data[:, place] @ real_unpacker(block.side, block.hermitian).T).tocoo()
+        equation, (row, column) = part.row - 1, np.divmod(part.col, side)
+        value = part.data / 2 if block.hermitian else part.data
         kept = (row >= column) & (value != 0)
         yield block, _Coefficients(side, equation[kept], row[kept], column[kept], value[kept])
 

@@ -38,6 +38,16 @@ def unpacker(side: int, hermitian: bool) -> Sparse:
     return real + sparse.csr_array((imaginary, (off, place[off] + 1)), shape=shape)
 
 
+def real_unpacker(side: int, hermitian: bool) -> Sparse:
+    """Like `unpacker`, but a Hermitian X becomes [[Re X, −Im X], [Im X, Re X]]."""
+    spread = unpacker(side, hermitian)
+    if not hermitian:
+        return spread
+    quarters = sparse.vstack([spread.real, -spread.imag, spread.imag, spread.real], format="csr")
+    quarters.eliminate_zeros()
+    return quarters[np.arange(4 * side**2).reshape(2, 2, side, side).swapaxes(1, 2).ravel()]
+
+
 def unpack(packed: Array, side: int, hermitian: bool) -> Array:
     return np.asarray(unpacker(side, hermitian) @ packed).reshape(side, side)
 

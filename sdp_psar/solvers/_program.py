@@ -36,6 +36,11 @@ class Block:
     def size(self) -> int:
         return self.side if self.kind == "nonnegative" else packed_size(self.side, self.hermitian)
 
+    @property
+    def real_side(self) -> int:
+        """The side for a solver that takes real matrices only."""
+        return 2 * self.side if self.hermitian else self.side
+
     def unpack(self, packed: Array) -> Array:
         return packed if self.kind == "nonnegative" else unpack(packed, self.side, self.hermitian)
 

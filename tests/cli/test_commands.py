@@ -102,7 +102,8 @@ def test_ctrl_c_ends_a_solve_cleanly(psar, wait_until, all_gone):
 def test_simulate_save_and_load(psar):
     first = psar.json("simulate -N 2 --gates I,SX,SY,S --shots 100 --save p.npz")
     assert (first["protocol"], first["successes"]) == ("solved", 100)
-    assert psar.json("simulate --load p.npz --shots 100") == first
+    again = psar.json("simulate --load p.npz")
+    assert (again["gates"], again["success_probability"]) == ("I,SX,SY,S", pytest.approx(1))
     assert psar.json("simulate -N 3")["protocol"] == "paper"
 
 

@@ -123,7 +123,8 @@ def test_save_and_load(tmp_path):
     save_protocol(protocol, tmp_path / "p.npz")
     loaded = load_protocol(tmp_path / "p.npz")
     assert loaded.task == protocol.task
-    assert simulate(loaded) == simulate(protocol)
+    parts = [(*each.teeth, each.encoder, each.retrieval) for each in (loaded, protocol)]
+    assert all(np.array_equal(*pair) for pair in zip(*parts, strict=True))
 
 
 def huge_header():

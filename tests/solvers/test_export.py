@@ -5,8 +5,10 @@ import shutil
 import subprocess
 
 import mosek
+import numpy as np
 import pytest
 import qics
+from scipy import sparse
 
 from sdp_psar import InputError, Task
 from sdp_psar._export import export
@@ -21,10 +23,9 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("suffix", ["dat-s", "cbf"])
 @pytest.mark.parametrize(("task", "model", "value"), CASES)
-def test_qics_reads_and_solves(tmp_path, task, model, value, suffix):
-    path = tmp_path / f"program.{suffix}"
+def test_qics_reads_and_solves(tmp_path, task, model, value):
+    path = tmp_path / "program.dat-s"
     export(task, Settings(model), path)
     assert "lambda itself" in path.read_text()[:400]
     answer = qics.Solver(qics.io.read_file(str(path)), verbose=0).solve()
@@ -49,10 +50,37 @@ def test_mosek_reads_the_dimensions(tmp_path, task, model, value):
         read.readdata(str(tmp_path / "program.cbf"))
         sides = [read.getdimbarvarj(at) for at in range(read.getnumbarvar())]
         assert read.getobjsense() == mosek.objsense.maximize
-        assert read.getnumcon() + read.getaccntot() == len(program.right_side)
+        assert read.getaccntot() == len(program.right_side)
         assert read.getnumvar() == (len(program.objective) if program.linear else 0)
     matrices = [block for block in program.blocks if block.kind != "nonnegative"]
     assert sides == [block.side * (1 + block.hermitian) for block in matrices]
+
+
+@pytest.mark.parametrize(("task", "model", "value"), CASES)
+def test_what_mosek_reads_from_cbf_has_our_optimum(tmp_path, task, model, value):
+    export(task, Settings(model), tmp_path / "program.cbf")
+    with mosek.Task() as read:
+        read.readdata(str(tmp_path / "program.cbf"))
+        count, scalars = read.getaccntot(), read.getnumvar()
+        sides = [read.getdimbarvarj(at) for at in range(read.getnumbarvar())]
+        starts = np.cumsum([scalars, *np.square(sides)], dtype=int)
+        # The objective is the last row.
+        data = sparse.dok_array((count + 1, starts[-1]))
+        for row, column, entry in zip(*read.getafeftrip(), strict=True):
+            data[row, column] = entry
+        for column, entry in enumerate(read.getc()):
+            data[count, column] = entry
+        goal = read.getbarcblocktriplet()[1:]
+        for entries in (read.getafebarfblocktriplet()[1:], ([count] * len(goal[0]), *goal)):
+            for row, block, i, j, entry in zip(*entries, strict=True):
+                for place in (i * sides[block] + j, j * sides[block] + i):
+                    data[row, starts[block] + place] = entry
+        right_side = -np.array(read.getafegslice(0, count))[:, None]
+    cones = [qics.cones.NonNegOrthant(scalars)] if scalars else []
+    cones += map(qics.cones.PosSemidefinite, sides)
+    data = sparse.csr_matrix(data)
+    problem = qics.Model(c=-data[-1].toarray().T, A=data[:-1], b=right_side, cones=cones)
+    assert -qics.Solver(problem, verbose=0).solve()["p_obj"] == pytest.approx(value, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -41,8 +41,9 @@ def test_cvxpy_builds_our_program_with_our_limits():
         assert sides == [block.side for block in program.blocks]
 
 
-def test_picos_builds_a_task_with_our_limits():
-    problem = _picos_comb.formulate(Task(1), 0).problem
+@pytest.mark.parametrize("task", [Task(1), Task(1, gates="H,S,T"), Task(1, input="early")])
+def test_picos_builds_a_task_with_our_limits(task):
+    problem = _picos_comb.formulate(task, 0).problem
     run, _ = _picos.run(problem, "mosek", limits())
     assert_limits_arrived(problem.strategy.solver.int)
     assert LICENSED or "license" in run.detail

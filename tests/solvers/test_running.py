@@ -13,7 +13,7 @@ SOLVERS = ["scs", "clarabel", "qics"]
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_primal_and_dual_agree_on_a_complex_task(solver):
-    result = solve(Task(1, gates="H,S,T"), solver=solver)
+    result = solve(Task(1, gates="H,S,T"), solver=solver, tol=1e-7)
     assert result.solver == solver
     assert (result.value, result.dual_value) == pytest.approx((0.347847, 0.347847), abs=1e-6)
 

@@ -1,0 +1,65 @@
+"""Every example in the manual runs, in the order of its page, and every link leads somewhere."""
+
+import doctest
+import importlib
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"([^\n]*)\n+```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def examples(page):
+    found = BLOCK.findall(page.read_text())
+    return [(before, kind, code) for before, kind, code in found if "not run" not in before]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if any(kind in ("sh", "python") for _, kind, _ in examples(page))],
+    ids=lambda page: page.stem,
+)
+def test_examples_run(page, tmp_path):
+    commands = []
+    for before, kind, code in examples(page):
+        if name := re.search(r"Save this as `(.+)`", before):
+            (tmp_path / name[1]).write_text(code)
+        elif kind == "python":
+            commands.append(["-c", code])
+        elif kind == "sh":
+            lines = [shlex.split(line, comments=True) for line in code.splitlines()]
+            commands += [["-m", "sdp_psar", *words[1:]] for words in lines if words[0] == "psar"]
+    assert commands
+    for command in commands:
+        done = subprocess.run(
+            [sys.executable, *command], cwd=tmp_path, capture_output=True, text=True
+        )
+        assert done.returncode == 0, (command, done.stderr)
+    for promised in re.findall(r"`(results/mine/\S+)`", page.read_text()):
+        assert (tmp_path / promised).exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    broken = []
+    for target, anchor in re.findall(r"\]\(([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
+        anchors = [
+            re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+        ]
+        if not path.exists() or (anchor and anchor not in anchors):
+            broken.append((target, anchor))
+    assert broken == []
+
+
+@pytest.mark.parametrize("module", ["solve", "combs", "protocols"])
+def test_docstring_examples(module):
+    outcome = doctest.testmod(importlib.import_module(f"sdp_psar.{module}"))
+    assert (outcome.failed, outcome.attempted > 0) == (0, True)
