@@ -18,6 +18,10 @@ lint: .venv/test-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+results: .venv/test-installed
+	$(BIN)/psar run --recompute experiments/*.toml
+	for folder in results/*/; do $(BIN)/psar report $$folder || exit; done
+
 benchmark: .venv/core-installed
 	$(BIN)/python -m benchmarks
 

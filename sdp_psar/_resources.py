@@ -76,8 +76,7 @@ def require_memory(what: str, needed: float, advice: str, limit: float | None = 
     """Refuse, before allocating, what would need more than the budget. `limit` is in GB."""
     budget = memory_budget(limit)
     if needed > budget:
-        allowed = "--memory-limit allows" if limit and budget == limit * 1e9 else "available:"
         raise TooLargeError(
             f"{what} needs an estimated {format_bytes(needed)} of memory "
-            f"({allowed} {format_bytes(budget)}); {advice}"
+            f"({format_bytes(budget)} may be used); {advice}"
         )

@@ -79,7 +79,7 @@ def test_container_limits_count(tmp_path, monkeypatch, membership, file):
     (tmp_path / "memory.max").write_text("max\n")
     limit = _resources.machine_memory(tmp_path, tmp_path / "cgroup")
     monkeypatch.setattr(_resources, "machine_memory", lambda: limit)
-    with pytest.raises(TooLargeError, match="available: 200 MB"):
+    with pytest.raises(TooLargeError, match="200 MB may be used"):
         solve(Task(9))
 
 

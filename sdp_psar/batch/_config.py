@@ -118,7 +118,8 @@ def read_config(path: Path) -> Config:
 
 def _toml(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        # Text copied from a web page has no-break spaces, which TOML does not take for spaces.
+        return tomllib.loads(text.replace("\u00a0", " "))
     except (ValueError, RecursionError) as error:
         hint = ""
         if re.search("=\\s*\\[?[“”‘’]", text):

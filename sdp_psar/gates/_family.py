@@ -96,10 +96,6 @@ class Family(ABC):
         """Bound the number of multipliers without building anything."""
 
     @abstractmethod
-    def fill(self, degree: int) -> float:
-        """Estimate the entries in a column of one multiplication map into F_degree."""
-
-    @abstractmethod
     def _build_multiplication(self, degree: int) -> Maps: ...
 
     @abstractmethod

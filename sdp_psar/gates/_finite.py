@@ -37,9 +37,6 @@ class FiniteGates(Family):
     def multiplier_bound(self, uses: int, target: Target) -> float:
         return self.size_bound(uses)
 
-    def fill(self, degree: int) -> float:
-        return self.size_bound(degree)
-
     def notices(self) -> list[str]:
         return self._ranks.notices()
 

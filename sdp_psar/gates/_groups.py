@@ -156,10 +156,6 @@ class UnitaryGates(Group):
     def size_bound(self, degree: int) -> float:
         return monomial_count(degree, self.dim**2)
 
-    def fill(self, degree: int) -> float:
-        # A fit to the counts for d = 2…5: the rows that can take a box, and the ways down.
-        return 2.0 if self.dim == 2 else min(degree, self.dim) ** 1.5
-
     def labels(self, degree: int) -> list[Label]:
         return diagrams(degree, self.dim)
 
@@ -201,9 +197,6 @@ class PhaseGates(Group):
 
     def size_bound(self, degree: int) -> float:
         return monomial_count(degree, self.dim)
-
-    def fill(self, degree: int) -> float:
-        return 1 / self.dim
 
     def labels(self, degree: int) -> list[Label]:
         def exponents() -> Iterator[Label]:

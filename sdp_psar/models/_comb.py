@@ -4,11 +4,13 @@ maximise λ   subject to   L_s * |U⟩⟩⟨⟨U|^⊗N = λ |W⟩⟩⟨⟨W|   f
                           0 ⪯ L_s,   Tr_out L_s ⪯ L^(N) ⊗ I,   L^(N) a comb
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 
 from sdp_psar._arrays import Array, Sparse
-from sdp_psar.algebra._counting import power
+from sdp_psar.algebra._counting import monomial_count, power
 from sdp_psar.combs import Operator
 from sdp_psar.combs._normalisation import normalisation_defects, wires_of
 from sdp_psar.combs._operator import side_of
@@ -101,15 +103,16 @@ def footprint(task: Task) -> Footprint:
     face = side**2 * max(slots - size, 0) + family.multiplier_bound(task.uses, target_of(task))
     storing = slots / task.dim * (side if task.input == "early" else 1)
     entries = [share * each**2 for each in (face, slots * side, storing)]
-    # Entries in a column of the basis: a slot, and the pivots that it expands in.
-    fill = 2.0 if family.real else 1 + size
+    # Orderings of one monomial, and the entries of the face's basis that follow from them.
+    orderings = max(1.0, slots / monomial_count(task.uses, task.dim**2))
+    basis = side**2 * slots * (1 + math.log2(orderings) + (0 if family.real else size))
     return Footprint(
         rows=entries[1],
         entries=sum(entries),
-        nonzeros=entries[0] * fill**2 / side * (1 if family.real else 2) + 2 * entries[1],
+        nonzeros=share * basis**2 / side**2 + 2 * entries[1],
         largest_side=max(face, slots * side),
         entries_squared=sum(each**2 for each in entries),
         hermitian=not family.real,
-        # cvxpy holds L_s at full size while it compiles.
-        build_bytes=1e8 + 150 * (slots * side**2) ** 2 + 100 * (face * fill) ** 2,
+        # cvxpy holds the map to L_s at full size while it compiles.
+        build_bytes=5e7 + 80 * basis**2,
     )

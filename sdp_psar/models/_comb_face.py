@@ -19,6 +19,17 @@ from sdp_psar.gates._family import Family, Target
 from sdp_psar.gates._ranks import Ranks
 
 
+def _wavelets(count: int) -> Array:
+    """Return orthonormal rows with few entries: the mean, then differences of halves."""
+    if count == 1:
+        return np.ones((1, 1))
+    sizes = count // 2, count - count // 2
+    rows: Array = linalg.block_diag(*map(_wavelets, sizes))
+    means, (p, q) = [0, sizes[0]], np.sqrt(np.array(sizes) / count)
+    rows[means] = np.array([[p, q], [q, -p]]) @ rows[means]
+    return rows
+
+
 class _Monomials:
     """The basis vectors of A1 B1 … AN BN, grouped by the monomial in U that each reads."""
 
@@ -29,7 +40,7 @@ class _Monomials:
         )
         # In each group, the sum reads the monomial and everything orthogonal to it reads zero.
         order = np.argsort(np.argsort(group, kind="stable"))
-        blocks = [sparse.coo_array(linalg.helmert(count, full=True).T) for count in self._counts]
+        blocks = [sparse.coo_array(_wavelets(count).T) for count in self._counts]
         basis = sparse.block_diag(blocks, format="csr")[order].tocsc()
         sums = np.cumsum(self._counts) - self._counts
         self.sums = basis[:, sums]

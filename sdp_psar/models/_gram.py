@@ -192,47 +192,33 @@ def footprint(task: Task) -> Footprint:
     success = family.multiplier_bound(uses, target_of(task))
     if not success:
         return Footprint(rows=0, entries=0, nonzeros=0, largest_side=1)
-    side = power(dim, task.copies)
+    side, size = power(dim, task.copies), family.size_bound(uses)
     carried = side if task.input == "early" else 1.0
-    share = 0.5 if family.real else 1.0
-    size = family.size_bound(uses)
 
     def packed(matrix_side: float) -> float:
-        return share * matrix_side * (matrix_side + 1)
-
-    def coupled(columns: float, rows: float, fill: float, operators: float) -> float:
-        """Entries of a congruence by `operators` maps with `fill` entries in each column."""
-        return min(packed(columns) * packed(rows), packed(columns) * operators * fill**2)
+        return matrix_side * (matrix_side + 1) / 2 if family.real else matrix_side**2
 
     def tooth(use: int) -> float:
-        return dim * carried * family.size_bound(use)
+        return packed(dim * carried * family.size_bound(use))
 
-    def tooth_nonzeros(use: int) -> float:
-        rows = carried * family.size_bound(use + 1)
-        return coupled(tooth(use), rows, family.fill(use + 1), dim) / (
-            1 if family.real else carried**2
-        )
-
-    sides = [carried * size, success, side * size]
-    rows = packed(carried * size) + packed(side * size)
-    entries = sum(map(packed, sides))
-    squared = sum(packed(each) ** 2 for each in sides)
-    fill = min(size, power(2, task.copies - 1) * family.fill(uses))
-    nonzeros = coupled(success, side * size, side * fill, side)
+    blocks = [packed(each) for each in (carried * size, success, side * size)]
+    rows, entries, squared = blocks[0] + blocks[2], sum(blocks), sum(x**2 for x in blocks)
+    dense = blocks[1] * blocks[2]
     if task.storage == "adaptive":
-        rows += sum_below(uses, lambda use: packed(tooth(use) / dim))
-        entries += sum_below(uses, lambda use: packed(tooth(use)))
-        squared += sum_below(uses, lambda use: packed(tooth(use)) ** 2)
-        nonzeros += sum_below(uses, tooth_nonzeros)
-    elif not family.real:
-        probe = carried**2 * monomial_count(uses, dim**2)
+        rows += sum_below(uses, tooth) / dim**2
+        entries += sum_below(uses, tooth)
+        squared += sum_below(uses, lambda use: tooth(use) ** 2)
+        dense += sum_below(uses, lambda use: tooth(use) * family.size_bound(use + 1) ** 2)
+    else:
+        probe = carried**2 * (size if family.real else monomial_count(uses, dim**2))
         entries += probe
         squared += probe**2 / uses
-        nonzeros += probe * size**2
+        dense += probe * size**2
     return Footprint(
         rows=rows,
         entries=entries,
-        nonzeros=nonzeros + 2 * entries,
+        # A group's maps have a few entries in each column; a finite set's are dense.
+        nonzeros=4.5 * entries if family.real else dense + 2 * entries,
         largest_side=side * size,
         entries_squared=squared,
         hermitian=not family.real,

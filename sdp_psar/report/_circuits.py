@@ -115,6 +115,7 @@ def _strategies(folder: Path) -> Picture:
             circuit.wire(55, start, end, 1.8)
         for start, end in ((8, 36.5), (43.5, 58)):
             circuit.wire(66, start, end)
+        y: float
         for y in (55, 66):
             circuit.text(40, y, r"$\cdots$")
         for left, label in ((2, "$S_0$"), (19, "$S_1$"), (55.5, "$S_N$")):

@@ -125,7 +125,13 @@ def _label_curves(axes: Axes, ends: list[tuple[int, float, str]]) -> None:
                 and not (abs(taken - centre) < (0.07, 0.055)).all(axis=1).any()
             ):
                 axes.text(
-                    *centre, label, transform=axes.transAxes, ha="center", va="center", size=8
+                    centre[0],
+                    centre[1],
+                    label,
+                    transform=axes.transAxes,
+                    ha="center",
+                    va="center",
+                    size=8,
                 )
                 taken = np.vstack([taken, centre + np.outer([-1, 0, 1], [0.045, 0])])
                 break

@@ -15,8 +15,9 @@ _MAX_ITERATIONS = 100_000
 
 # Our data are of order one already. Left unscaled they converge in a third of the iterations,
 # and the matrix is factorised once. Where that stalls, SCS's own scaling takes over.
-_UNSCALED = {"normalize": False, "adaptive_scale": False, "scale": 1.0, "acceleration_type_1": 0}
-_UNSCALED_ITERATIONS = 600
+# Any scale from 3 to 10 does about as well, over all the models and families.
+_UNSCALED = {"normalize": False, "adaptive_scale": False, "scale": 5.0, "acceleration_type_1": 0}
+_UNSCALED_ITERATIONS = 1000
 
 
 def runs(program: Program, limits: Limits) -> Iterator[Run]:

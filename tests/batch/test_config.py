@@ -24,6 +24,7 @@ def read(folder, text, encoding="utf-8"):
         (CLEAN, "utf-8-sig"),
         (CLEAN, "utf-16"),
         (CLEAN, "cp1252"),
+        (CLEAN.replace(" ", "\u00a0"), "utf-8"),
         (CLEAN.replace("\n", "\r\n"), "utf-16-le"),
         (CLEAN.replace("model", "Model").replace("lp", "LP").replace("sweep", "SWEEP"), "utf-8"),
         (CLEAN.replace("time-limit = 600", 'time_limit = "10 min"'), "utf-8"),

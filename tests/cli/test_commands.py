@@ -50,7 +50,7 @@ def test_a_limit_gives_a_status_and_no_value(psar, limit, status):
         ("solve -N 2 --gates H,T --copies 1000", "estimated"),
         ("solve -N 40 -d 2", "--covariant"),
         ("solve -N 8 -d 4", "estimated"),
-        ("solve -N 8 --memory-limit 100MB", "--memory-limit allows 100 MB"),
+        ("solve -N 8 --memory-limit 100MB", "100 MB may be used"),
         ("solve -N 2 --gates H,T --model lp", "Theorem 1"),
         ("solve -N 2 --gates H,T -d 3", "2×2"),
         ("solve -N 2 --frontend picos", "--model comb"),
