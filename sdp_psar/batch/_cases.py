@@ -20,6 +20,10 @@ from sdp_psar.task import FAMILIES, Settings, Task, describe, from_options, to_o
 
 # They decide whether a case finishes, not what its answer is.
 LIMITS = ("time_limit", "memory_limit", "max_iters", "threads")
+_NO_CERTIFICATE = (
+    "the certificate only, since there are certificates just for model gram on the unrestricted "
+    "problem for unitary gates"
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ def expand(config: Config) -> tuple[list[Case], list[str]]:
                 except MeaninglessError as error:
                     skipped[str(error)] += 1
                     continue
+                if options.get("certificate") and not case.certificate:
+                    skipped[_NO_CERTIFICATE] += 1
                 if case.key not in cases or case.certificate:
                     cases[case.key] = case
         except InputError as error:
@@ -98,10 +104,6 @@ def _case(options: dict[str, Any]) -> Case:
     certificate = options.get("certificate", False) and unrestricted and settings.model == "gram"
     if certificate:
         require_size(task.uses, task.dim)
-    elif options.get("certificate"):
-        raise MeaninglessError(
-            "certificates are for model gram on the unrestricted problem for unitary gates"
-        )
     key = case_key(to_options(task, settings))
     try:
         planned = estimate(task, settings)

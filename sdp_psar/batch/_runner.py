@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from sdp_psar._files import replacing
 from sdp_psar._options import whole_number
@@ -73,6 +74,23 @@ def run_experiment(
     experiment = Experiment.read(Path(config))
     folder = experiment.default_folder if out is None else Path(out)
     return run(experiment, folder, jobs, scheduler, retry_failed, recompute)
+
+
+def list_cases(config: str | os.PathLike[str]) -> list[dict[str, Any]]:
+    """Do what `psar run --dry-run` does.
+
+    Each case has its options, its number of `variables`, its `largest_block` (0 for a linear
+    program), and its estimated `memory` in bytes. These three are None if its solver is missing.
+    """
+    return [
+        case.request()["options"]
+        | {
+            "variables": case.size and case.size.entries,
+            "largest_block": case.size and case.size.largest_side,
+            "memory": case.size and case.memory,
+        }
+        for case in Experiment.read(Path(config)).cases
+    ]
 
 
 def certificate_name(uses: int, dim: int) -> str:

@@ -63,6 +63,10 @@ def print_summary(summary: "Summary") -> None:
     print(f"{summary.folder}: {summary.cases} cases ({counts}), {len(summary.failures)} not solved")
 
 
+def _count(number: float) -> str:
+    return f"{number:,.0f}" if number < 1e8 else f"{number:.1e}"
+
+
 def _list(experiment: "Experiment") -> None:
     from sdp_psar._resources import format_bytes, memory_budget
 
@@ -72,9 +76,9 @@ def _list(experiment: "Experiment") -> None:
         if case.size is None:
             print(f"{'':>36}  {case.label} (its solver is not usable here)")
             continue
-        block = "" if case.size.linear else f"{case.size.largest_side:.6g}"
+        block = "" if case.size.linear else _count(case.size.largest_side)
         remark = " (will not fit)" * (case.memory > memory_budget(case.settings.memory_limit))
-        sizes = f"{case.size.entries:>10.6g} {block:>14} {format_bytes(case.memory):>10}"
+        sizes = f"{_count(case.size.entries):>10} {block:>14} {format_bytes(case.memory):>10}"
         print(f"{sizes}  {case.label}{remark}")
 
 

@@ -214,11 +214,14 @@ def footprint(task: Task) -> Footprint:
         entries += probe
         squared += probe**2 / uses
         dense += probe * size**2
+    # A finite set's maps are dense. A group's have a few entries in each column, and the chain
+    # of unitary teeth adds fill-in when it is factorised (a fit to measured peaks).
+    chained = task.gates == "unitary" and task.storage == "adaptive"
+    per_column = 4.5 + chained * uses**2 / 18
     return Footprint(
         rows=rows,
         entries=entries,
-        # A group's maps have a few entries in each column; a finite set's are dense.
-        nonzeros=4.5 * entries if family.real else dense + 2 * entries,
+        nonzeros=per_column * entries if family.real else dense + 2 * entries,
         largest_side=side * size,
         entries_squared=squared,
         hermitian=not family.real,

@@ -64,7 +64,7 @@ def check(comb: "PicosComb", task: Task, seed: int) -> tuple[dict[str, float], f
     # No feasible operator has a trace above the dimension of all that the comb reads.
     checks["dual"] = shortfall * side_of([*wires.returned, wires.input])
     checks["gap"] = abs(value - dual_value)
-    family.size(task.uses)
+    family.multiplication(task.uses - 1)  # Building the spaces measures their rounding.
     return checks | {"data": family.data_error()}, value, dual_value
 
 

@@ -5,8 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdp_psar import InputError
+from sdp_psar import InputError, Task
+from sdp_psar.batch import list_cases, load_results
 from sdp_psar.batch._runner import Experiment
+from sdp_psar.models import _gram
 
 CLEAN = (
     'title = "Ünï"\n[[sweep]]\nuses = "1..3"\ndim = 2\nmodel = ["gram", "lp"]\ntime-limit = 600\n'
@@ -84,6 +86,19 @@ def test_meaningless_cases_are_skipped_and_equal_ones_merged(tmp_path):
     assert experiment.skipped[0].startswith("skipped 2: model comb assumes no symmetry")
 
 
+def test_a_case_that_can_have_no_certificate_still_runs(tmp_path):
+    experiment = read(tmp_path, "uses = 2\nmodel = ['gram', 'lp']\ncertificate = true")
+    assert [case.certificate for case in experiment.cases] == [True, False]
+    assert experiment.skipped[0].startswith("skipped 1: the certificate only")
+
+
+def test_the_listed_size_is_that_of_the_program(tmp_path):
+    read(tmp_path, "uses = 8")
+    (case,) = list_cases(tmp_path / "sweep.toml")
+    program = _gram.formulate(Task(8), 0).program
+    assert (case["variables"], case["largest_block"]) == (len(program.objective), 330)
+
+
 def test_a_case_is_its_gates_not_their_path(tmp_path):
     keys = []
     for gates in ('["X", "Z"]', '{"a": "Z", "b": "X"}', '["X", "H"]'):
@@ -111,8 +126,6 @@ def test_any_table_is_read_or_refused(tmp_path_factory, table):
     "path", sorted((Path(__file__).parents[2] / "experiments").glob("*.toml")), ids=lambda p: p.stem
 )
 def test_each_experiment_has_all_its_results_stored(path):
-    from sdp_psar.batch import load_results
-
     experiment, frame = Experiment.read(path), load_results(path.parents[1] / "results" / path.stem)
     assert experiment.skipped == []
     assert list(frame.case) == [case.key for case in experiment.cases]

@@ -1,0 +1,41 @@
+"""Files that a release wrote open in every later one. Never regenerate them."""
+
+import shutil
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+from sdp_psar import Result
+from sdp_psar.batch import run_experiment
+from sdp_psar.batch._store import read_records
+from sdp_psar.proofs._certificate import read_certificate
+from sdp_psar.proofs._verify import verify
+from sdp_psar.protocols import load_protocol, simulate
+
+FOLDER = Path(__file__).with_name("format-1")
+
+
+def test_results_open_whole():
+    records = read_records(FOLDER)
+    assert [r["value"] for r in records] == pytest.approx([0.4, 0.4, 0.347847, None], abs=1e-6)
+    for record in records:
+        again = Result.from_record(record).to_record()
+        assert all(again[key] == record[key] for key in record.keys() - {"case", "cpu"})
+
+
+def test_stored_cases_are_recognised(tmp_path):
+    copy = shutil.copytree(FOLDER, tmp_path / "copy")
+    assert run_experiment(copy / "sweep.toml", copy).ran == 0
+
+
+def test_the_protocol_runs():
+    outcome = simulate(load_protocol(FOLDER / "protocol.npz"))
+    assert outcome.passed
+    assert outcome.success_probability == pytest.approx(0.729402, abs=1e-6)
+
+
+def test_the_certificate_verifies():
+    certificate = read_certificate(FOLDER / "certificate.json")
+    verify(certificate)
+    assert certificate.lower == Fraction(2, 5)

@@ -1,0 +1,34 @@
+"""What the manual says of the stored results is true of them."""
+
+import math
+from pathlib import Path
+
+import pytest
+
+from sdp_psar.batch import load_results
+
+RESULTS = Path(__file__).parents[1] / "results"
+
+
+@pytest.mark.parametrize("name", ["sdp-vs-lp", "restrictions", "frontier", "lp-large", "solvers"])
+def test_the_optimum_is_the_papers(name):
+    frame = load_results(RESULTS / name)
+    assert (frame.value - frame.uses / (frame.uses - 1 + frame.dim**2)).abs().max() < 1e-7
+
+
+def test_the_conjecture_for_phase_gates():
+    frame = load_results(RESULTS / "phase-gates")
+    assert (frame.value - frame.uses / (frame.uses - 1 + frame.dim)).abs().max() < 1e-7
+
+
+def test_the_open_cases():
+    frame = load_results(RESULTS / "open-cases")
+    copies = frame[frame.copies > 1]
+    expected = [
+        math.comb(max(uses - count + dim**2 - 1, 0), dim**2 - 1)
+        / math.comb(uses + dim**2 - 1, uses)
+        for uses, dim, count in zip(copies.uses, copies.dim, copies.copies, strict=True)
+    ]
+    assert list(copies.value) == pytest.approx(expected, abs=1e-7)
+    small = frame[(frame.copies == 1) & (frame.uses <= 4)]
+    assert list(small.value) == pytest.approx([0, 1 / 9, 9 / 65, 1 / 5] * 4, abs=1e-7)
