@@ -20,7 +20,7 @@ _SDP = [
     *(("comb", size) for size in ((1, 2), (2, 2), (3, 2), (1, 3), (2, 3), (1, 4))),
     *(("gram", size) for size in ((3, 2), (6, 2), (8, 2), (10, 2), (3, 3), (2, 4))),
 ]
-_FRONTIER = [("gram", size) for size in ((12, 2), (4, 3), (2, 5))]
+_FRONTIER = [("gram", (4, 3))]
 _LINEAR = [
     *(("lp", size) for size in ((20, 4), (30, 8), (100, 3), (1000, 2), (300, 3), (100000, 2))),
     *(("gram --covariant", size) for size in ((50, 2), (10, 3))),
@@ -85,6 +85,7 @@ def _tables(full: bool) -> Iterator[Table]:
         "N/(N−1+d²). The floor is iterations × one numpy.linalg.eigh of a random matrix for each "
         "block, and in brackets is the whole process over that floor. SCS's wheels use one "
         "thread. The target is 3× at (10, 2), within 2000 MB there and 4000 MB at (4, 3)."
+        " The costs of still larger sizes are in results/frontier."
     )
     header = [*_HEADER, "floor, 1 thread", "floor, all threads"]
     yield Table(
@@ -104,7 +105,9 @@ def _tables(full: bool) -> Iterator[Table]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--full", action="store_true", help="add the largest sizes")
+    parser.add_argument(
+        "--full", action="store_true", help="add N=4, d=3, and a batch of 20000 cases"
+    )
     full = parser.parse_args().full
     print(
         f"# Benchmark\n\nThe output of `python -m benchmarks{' --full' * full}` on "

@@ -32,12 +32,15 @@ def estimate(result: Result) -> float:
 
 
 def floor(result: Result, threads: int | None) -> float:
-    """Return iterations × the time of one eigh of each block, as the median of three."""
+    """Return iterations × the time of one eigh of each block, as the median of seven."""
     program = model_for(result.task, result._settings).formulate(result.task, 0).program
     noise = np.random.default_rng(0).normal(size=len(program.objective))
     matrices, times = program.unpack(noise).values(), []
     with threadpool_limits(threads):
-        for _ in range(3):
+        # The first calls wake the threads, which would flatter the ratio on small blocks.
+        for matrix in matrices:
+            np.linalg.eigh(matrix)
+        for _ in range(7):
             began = time.perf_counter()
             for matrix in matrices:
                 np.linalg.eigh(matrix)

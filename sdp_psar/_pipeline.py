@@ -1,6 +1,7 @@
 """Carry out a plan: build the program, run solvers until a point passes our checks, and report."""
 
 import dataclasses
+import functools
 import importlib
 import math
 import platform
@@ -8,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from sdp_psar._arrays import Array
 from sdp_psar._frontends import Frontend, Measurement, PicosFrontend
@@ -42,8 +43,7 @@ def execute(plan: Plan, progress: Progress = lambda _: None) -> Solution:
     deadline = began + settings.time_limit if settings.time_limit else None
     limits = Limits(settings.tol, settings.max_iters, deadline, settings.threads)
     try:
-        preload(plan)  # A library has to be loaded for its threads to be limited.
-        with threadpool_limits(settings.threads):
+        with preload(plan).limit(limits=settings.threads):
             solution = _solve(plan, limits, progress)
     except MemoryError:
         solution = Solution(unsolved(plan, "memory_limit", "ran out of memory"))
@@ -70,14 +70,24 @@ def execute_isolated(plan: Plan, on_tick: Callable[[Watch], None] = lambda _: No
         return dataclasses.replace(result, seconds=error.seconds, peak_memory=error.peak or None)
 
 
-def preload(plan: Plan) -> None:
-    """Import what a plan will need first, so that child processes do not each import it again."""
-    modules = [f"solvers._{plan.solvers[0]}"] if plan.settings.frontend == "cvxpy" else []
-    if plan.settings.model == "comb":
+def preload(plan: Plan) -> ThreadpoolController:
+    """Import what a plan needs first, so that child processes do not each import it again.
+
+    Returns a handle on the thread pools of the libraries that are then loaded.
+    """
+    return _preload(plan.settings.frontend, plan.settings.model, plan.solvers[0])
+
+
+@functools.cache
+def _preload(frontend: str, model: str, solver: str) -> ThreadpoolController:
+    modules = [f"solvers._{solver}"] if frontend == "cvxpy" else []
+    if model == "comb":
         modules.append("solvers._compile" if modules else "models._picos_comb")
     for module in modules:
         importlib.import_module(f"sdp_psar.{module}")
-    _versions(plan.settings.frontend, plan.solvers[0])
+    _versions(frontend, solver)
+    # Finding the pools takes longer than a small solve, hence the cache.
+    return ThreadpoolController()
 
 
 def _versions(frontend: str, solver: str | None) -> dict[str, str]:
@@ -98,7 +108,7 @@ def _solve(plan: Plan, limits: Limits, progress: Progress) -> Solution:
     progress("building")
     began = time.perf_counter()
     # Building is many small factorisations, which threads slow down badly on a busy machine.
-    with threadpool_limits(1):
+    with preload(plan).limit(limits=1):
         frontend = (PicosFrontend if plan.settings.frontend == "picos" else Frontend)(plan)
     timings = {"build": time.perf_counter() - began, "setup": 0.0, "iterations": 0.0, "check": 0.0}
     blank = unsolved(plan, "time_limit", _message("time_limit", "", plan))

@@ -30,5 +30,7 @@ def test_the_open_cases():
         for uses, dim, count in zip(copies.uses, copies.dim, copies.copies, strict=True)
     ]
     assert list(copies.value) == pytest.approx(expected, abs=1e-7)
-    small = frame[(frame.copies == 1) & (frame.uses <= 4)]
+    small = frame[(frame.copies == 1) & (frame.uses <= 4)].sort_values(
+        ["covariant", "target", "uses"]
+    )
     assert list(small.value) == pytest.approx([0, 1 / 9, 9 / 65, 1 / 5] * 4, abs=1e-7)

@@ -21,7 +21,8 @@ _UNSCALED_ITERATIONS = 1000
 
 
 def runs(program: Program, limits: Limits) -> Iterator[Run]:
-    blocks = [block for kind in _CONES for block in program.blocks if block.kind == kind]
+    # With the last blocks first, the fill-reducing ordering comes out a tenth better.
+    blocks = [block for kind in _CONES for block in program.blocks[::-1] if block.kind == kind]
     columns = program.columns
     order = np.concatenate([np.r_[columns[block.name]] for block in blocks])
     cones: dict[str, Any] = {
@@ -29,9 +30,8 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
     }
     cones["l"] = sum(cones["l"])
     scale = float(abs(program.objective).max())
-    # With the last equations first, the fill-reducing ordering comes out a little better.
-    matrix, right_side = -program.matrix[::-1, order].T, program.right_side[::-1].copy()
-    data = {"A": matrix, "b": -program.objective[order] / scale, "c": right_side}
+    matrix = -program.matrix[:, order].T
+    data = {"A": matrix, "b": -program.objective[order] / scale, "c": program.right_side}
 
     budget, done = limits.max_iters or _MAX_ITERATIONS, 0
     setup_seconds = solve_seconds = 0.0
@@ -55,7 +55,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
             stop = _stop(info["status_val"], done >= most, limits)
             primal = np.empty(len(order))
             primal[order] = answer["y"]
-            dual = scale * answer["x"][::-1]
+            dual = scale * answer["x"]
             yield Run(
                 stop, info["status"], primal, dual, done, setup_seconds, solve_seconds, tolerances
             )
