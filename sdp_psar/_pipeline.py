@@ -43,7 +43,8 @@ def execute(plan: Plan, progress: Progress = lambda _: None) -> Solution:
     deadline = began + settings.time_limit if settings.time_limit else None
     limits = Limits(settings.tol, settings.max_iters, deadline, settings.threads)
     try:
-        with preload(plan).limit(limits=settings.threads):
+        # A linear program has no use for BLAS threads, and starting them outlasts a small solve.
+        with preload(plan).limit(limits=1 if plan.size.linear else settings.threads):
             solution = _solve(plan, limits, progress)
     except MemoryError:
         solution = Solution(unsolved(plan, "memory_limit", "ran out of memory"))

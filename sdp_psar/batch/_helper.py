@@ -40,7 +40,8 @@ class Helper:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
-                env=os.environ | {"OMP_NUM_THREADS": str(request["threads"])},
+                # No thread pool to rebuild at each fork; a case that wants one starts its own.
+                env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
                 # Ctrl-C then reaches the runner alone, which stops the helpers itself.
                 start_new_session=True,
             )
