@@ -84,7 +84,8 @@ def _tables(full: bool) -> Iterator[Table]:
         "Unrestricted, equal success, default tolerance, SCS. The error is the distance from "
         "N/(N−1+d²). The floor is iterations × one numpy.linalg.eigh of a random matrix for each "
         "block, and in brackets is the whole process over that floor. SCS's wheels use one "
-        "thread. The target is 3× at (10, 2), within 2000 MB there and 4000 MB at (4, 3)."
+        "thread, so the one-thread floor is the like-for-like one. The target is 3× at (10, 2), "
+        "within 2000 MB there and 4000 MB at (4, 3)."
         " The costs of still larger sizes are in results/frontier."
     )
     header = [*_HEADER, "floor, 1 thread", "floor, all threads"]

@@ -9,6 +9,15 @@ from typing import BinaryIO
 from sdp_psar.errors import InputError
 
 
+def require_replaceable(path: Path, marker: bytes, kind: str) -> None:
+    """Refuse to write over a file unless it begins like one of our own `kind`."""
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(200)
+        if start and marker not in start:
+            raise InputError(f"{path} exists and is not a {kind}; choose another name")
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Open a temporary file that takes the place of `path` once it is complete."""

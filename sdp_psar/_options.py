@@ -34,6 +34,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 40 else text[:39] + "…"
 
 
+def require_kind(value: object, kind: type, what: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{what} must be a {kind.__name__}, not {shown(value)}")
+
+
 def choice(name: str, value: object, allowed: Sequence[str] | None = None) -> str:
     allowed = allowed or CHOICES[name]
     word = value.strip().lower() if isinstance(value, str) else ""

@@ -1,7 +1,6 @@
 """Task in, Result out."""
 
-from sdp_psar._options import DEFAULT_TOLERANCE, shown
-from sdp_psar.errors import InputError
+from sdp_psar._options import DEFAULT_TOLERANCE, require_kind
 from sdp_psar.result import Result
 from sdp_psar.task import Settings, Task
 
@@ -48,8 +47,7 @@ def solve(
     from sdp_psar._pipeline import execute
     from sdp_psar._plan import plan
 
-    if not isinstance(task, Task):
-        raise InputError(f"solve() takes a Task, such as Task(uses=3, dim=2), not {shown(task)}")
+    require_kind(task, Task, "the task")
     settings = Settings(
         model, frontend, solver, tol, max_iters, time_limit, memory_limit, threads, seed
     )

@@ -49,6 +49,8 @@ def test_examples_run(page, tmp_path):
 def test_links(page):
     broken = []
     for target, anchor in re.findall(r"\]\(([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        if target.startswith("https:"):
+            continue
         path = page.parent / target if target else page
         headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
         anchors = [

@@ -20,10 +20,7 @@ from sdp_psar.task import FAMILIES, Settings, Task, describe, from_options, to_o
 
 # They decide whether a case finishes, not what its answer is.
 LIMITS = ("time_limit", "memory_limit", "max_iters", "threads")
-_NO_CERTIFICATE = (
-    "the certificate only, since there are certificates just for model gram on the unrestricted "
-    "problem for unitary gates"
-)
+_NO_CERTIFICATE = "certificates need unrestricted gram on unitary gates; the cases still run"
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ def _whole_numbers(value: object) -> list[object]:
     for item in _listed(value):
         if isinstance(item, bool):
             raise ValueError(f"expected a whole number, not {str(item).lower()}")
+        if other := re.fullmatch(r"(\d{1,18})\s*(?:[-–:]|\.{3}|to)\s*(\d{1,18})", str(item)):
+            raise ValueError(f'a range is written "{other[1]}..{other[2]}"')
         ends = re.fullmatch(r"\s*(\d{1,18})\s*\.\.\s*(\d{1,18})\s*", str(item))
         span = range(int(ends[1]), int(ends[2]) + 1) if ends else [item]
         if not span:

@@ -10,9 +10,15 @@ from sdp_psar._text import one_line
 from sdp_psar.batch._cases import Case
 from sdp_psar.batch._helper import Helper, Reply, crashed
 from sdp_psar.errors import InputError, PsarError
+from sdp_psar.solvers._catalogue import install_advice, version
 
 _CONNECT_SECONDS = 10
 _helpers = threading.local()
+
+
+def require_dask() -> None:
+    if version("distributed") is None:
+        raise InputError(f"--scheduler needs Dask: {install_advice('dask')}")
 
 
 def solve_on_worker(request: dict[str, Any]) -> Reply:
@@ -31,12 +37,8 @@ def solve_on_worker(request: dict[str, Any]) -> Reply:
 
 def run_on_cluster(cases: Sequence[Case], address: str) -> Generator[tuple[Case, Reply]]:
     """Dask hands the cases of a lost worker to the others."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask: run pip install '.[dask]' in the sdp_psar folder"
-        ) from None
+    import distributed
+
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

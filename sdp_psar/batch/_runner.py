@@ -11,7 +11,7 @@ from sdp_psar._files import replacing
 from sdp_psar._options import whole_number
 from sdp_psar.batch._cases import LIMITS, Case, expand
 from sdp_psar.batch._config import Config, read_config
-from sdp_psar.batch._dask import run_on_cluster
+from sdp_psar.batch._dask import require_dask, run_on_cluster
 from sdp_psar.batch._helper import Reply
 from sdp_psar.batch._local import run_locally
 from sdp_psar.batch._store import Record, Store, open_store
@@ -25,6 +25,7 @@ class Summary:
     Attributes:
         cases: the distinct cases of the experiment.
         ran: how many were run now; the others were already stored.
+        earlier: how many stored results are of cases that the experiment no longer has.
         failures: a line for each case without a value, or without the certificate it asked for.
         skipped: a line for each reason why combinations had no meaning.
     """
@@ -32,6 +33,7 @@ class Summary:
     folder: Path
     cases: int
     ran: int
+    earlier: int
     failures: tuple[str, ...]
     skipped: tuple[str, ...]
 
@@ -138,6 +140,8 @@ def run(
     """`on_progress` gets the cases done, the cases due, and a line about the last one."""
     if jobs is not None:
         whole_number("jobs", jobs, 1)
+    if scheduler:
+        require_dask()
     cases = experiment.cases
     with open_store(folder) as store:
         store.describe(experiment.config.title, experiment.config.report)
@@ -161,6 +165,7 @@ def run(
         folder=folder,
         cases=len(cases),
         ran=len(due),
+        earlier=len(latest) - len(cases),
         failures=tuple(failures),
         skipped=tuple(experiment.skipped),
     )

@@ -47,6 +47,10 @@ def _latest(records: list[Record]) -> dict[str, Record]:
 def read_records(folder: Path) -> list[Record]:
     """Return the latest record of each case. Safe while a run is writing."""
     path = folder if folder.is_file() else folder / RESULTS
+    if path.suffix != ".jsonl":
+        raise InputError(
+            one_line(f"{path} is not a results folder; psar run writes to results/{path.stem}")
+        )
     if not path.is_file():
         raise InputError(one_line(f"{folder}: there is no {RESULTS} here; run psar run first"))
     return list(_latest(_read(path)[0]).values())

@@ -7,20 +7,24 @@ from typer import Argument, Option
 
 from sdp_psar.cli._parameters import SOLVER_OPTIONS, with_options
 from sdp_psar.cli._terminal import within_limits
-from sdp_psar.task import from_options
+from sdp_psar.errors import InputError
+from sdp_psar.task import Task, from_options
 
 
-@with_options("uses", "dim", *SOLVER_OPTIONS)
+@with_options("uses", "dim", "gates", *SOLVER_OPTIONS)
 def certify(
     options: dict[str, Any], out: Annotated[Path, Option(help="The certificate to write.")]
 ) -> int:
     """Prove an interval for the unrestricted optimum, exactly."""
-    from sdp_psar._files import replacing
+    from sdp_psar._files import replacing, require_replaceable
     from sdp_psar.proofs import _certify
-    from sdp_psar.proofs._certificate import to_text
+    from sdp_psar.proofs._certificate import FORMAT, to_text
     from sdp_psar.proofs._verify import statement
 
     task, settings = from_options(options)
+    if task != Task(task.uses, task.dim):
+        raise InputError("certificates cover only the paper's task, for all unitary gates")
+    require_replaceable(out, FORMAT.encode(), "certificate")
     # Opened first, so that a path that cannot be written is refused before the solve.
     with replacing(out) as file:
         certificate = within_limits(

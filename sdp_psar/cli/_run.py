@@ -59,8 +59,17 @@ def run(
 def print_summary(summary: "Summary") -> None:
     for failure in summary.failures:
         print(one_line(f"not solved: {failure}"))
+    if summary.earlier:
+        kept = f"{summary.folder} also keeps results of earlier cases ({summary.earlier})"
+        print_notices([f"{kept}, which reports include; use --out for a fresh folder"])
     counts = f"{summary.ran} run, {summary.cases - summary.ran} already stored"
-    print(f"{summary.folder}: {summary.cases} cases ({counts}), {len(summary.failures)} not solved")
+    print(
+        f"{summary.folder}: {_cases(summary.cases)} ({counts}), {len(summary.failures)} not solved"
+    )
+
+
+def _cases(count: int) -> str:
+    return "1 case" if count == 1 else f"{count} cases"
 
 
 def _count(number: float) -> str:
@@ -70,7 +79,7 @@ def _count(number: float) -> str:
 def _list(experiment: "Experiment") -> None:
     from sdp_psar._resources import format_bytes, memory_budget
 
-    print(f"{experiment.config.title}: {len(experiment.cases)} cases")
+    print(f"{experiment.config.title}: {_cases(len(experiment.cases))}")
     print(f"{'variables':>10} {'largest block':>14} {'memory':>10}  case")
     for case in experiment.cases:
         if case.size is None:

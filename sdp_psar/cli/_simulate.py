@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from sdp_psar._files import require_replaceable
 from sdp_psar._options import whole_number
 from sdp_psar.cli._parameters import ALL_OPTIONS, Json, with_options
 from sdp_psar.cli._terminal import print_fields, print_json, print_notices, within_limits
@@ -35,6 +36,8 @@ def simulate(
         raise InputError("--load takes the task and the protocol from the file; drop those options")
     if not load and options["uses"] is None:
         raise InputError("give the number of uses with -N, or a saved protocol with --load")
+    if save:
+        require_replaceable(save, b"header.npy", "protocol")
     whole_number("trials", trials, 1, 10**5)
     whole_number("shots", shots, 0)
     name = protocol or ("solved" if unusual_options(task, settings).keys() - {"seed"} else "paper")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdp_psar.combs._link import partial_trace, tensor
-from sdp_psar.combs._operator import Operator, Wire, identity, is_variable, side_of
+from sdp_psar.combs._operator import Operator, Wire, as_wires, identity, is_variable, side_of
 from sdp_psar.errors import InputError
 
 
@@ -19,8 +19,8 @@ class Tooth:
     outputs: tuple[Wire, ...]
 
     def __init__(self, inputs: Iterable[Wire], outputs: Iterable[Wire]) -> None:
-        object.__setattr__(self, "inputs", tuple(inputs))
-        object.__setattr__(self, "outputs", tuple(outputs))
+        object.__setattr__(self, "inputs", as_wires(inputs))
+        object.__setattr__(self, "outputs", as_wires(outputs))
 
 
 def wires_of(teeth: Sequence[Tooth]) -> list[Wire]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sdp_psar._arrays import Array, Sparse
-from sdp_psar._options import whole_number
+from sdp_psar._options import shown, whole_number
 from sdp_psar.errors import InputError
 
 
@@ -25,6 +25,13 @@ class Wire:
 
     def __post_init__(self) -> None:
         whole_number(f"the dimension of wire {self.name}", self.dim, 1)
+
+
+def as_wires(wires: Iterable[Wire]) -> tuple[Wire, ...]:
+    listed = tuple(wires) if isinstance(wires, Iterable) else None
+    if listed is None or not all(isinstance(wire, Wire) for wire in listed):
+        raise InputError(f"expected a list of Wire objects, not {shown(wires)}")
+    return listed
 
 
 def side_of(wires: Iterable[Wire]) -> int:
@@ -50,7 +57,7 @@ class Operator:
     __array_ufunc__ = None
 
     def __init__(self, wires: Iterable[Wire], matrix: Any) -> None:
-        wires = tuple(wires)
+        wires = as_wires(wires)
         if len({wire.name for wire in wires}) < len(wires):
             raise InputError(f"the wires {names_of(wires)} repeat a name")
         if not hasattr(matrix, "is_affine"):
@@ -65,7 +72,7 @@ class Operator:
 
     def reorder(self, wires: Sequence[Wire]) -> Operator:
         """Return the same operator with its wires listed in this order."""
-        if tuple(wires) == self.wires:
+        if (wires := as_wires(wires)) == self.wires:
             return self
         if len(wires) != len(self.wires) or set(wires) != set(self.wires):
             raise InputError(f"the operator is on {names_of(self.wires)}, not {names_of(wires)}")
@@ -111,7 +118,7 @@ def _permuted(operator: Operator, axes: Sequence[int], wires: Sequence[Wire]) ->
 
 
 def require_wires(operator: Operator, wires: Iterable[Wire]) -> list[Wire]:
-    wires = list(wires)
+    wires = list(as_wires(wires))
     if missing := [wire for wire in wires if wire not in operator.wires]:
         raise InputError(f"the operator on {names_of(operator.wires)} lacks {names_of(missing)}")
     return wires
@@ -128,7 +135,7 @@ def partial_transpose(operator: Operator, wires: Iterable[Wire]) -> Operator:
 
 
 def identity(wires: Iterable[Wire]) -> Operator:
-    wires = tuple(wires)
+    wires = as_wires(wires)
     return Operator(wires, np.eye(side_of(wires)))
 
 
@@ -137,7 +144,7 @@ def choi(kraus: ArrayLike, inputs: Sequence[Wire], outputs: Sequence[Wire]) -> O
 
     `kraus` is one matrix, such as a gate, or a list of them.
     """
-    stack = np.asarray(kraus)
+    stack, inputs, outputs = np.asarray(kraus), as_wires(inputs), as_wires(outputs)
     shape = (side_of(outputs), side_of(inputs))
     if stack.ndim not in (2, 3) or stack.shape[-2:] != shape:
         raise InputError(

@@ -26,14 +26,16 @@ class Ranks:
     def notices(self) -> list[str]:
         close = []
         if self.smallest_kept < _CLEARLY_POSITIVE:
-            close.append(f"{self.smallest_kept:.0e} was taken as nonzero")
+            close.append(
+                f"{self.smallest_kept:.0e} was taken as nonzero; the gates nearly obey an exact "
+                "relation, and the optimum can jump if they are changed by that much"
+            )
         if self.largest_dropped > _CLEARLY_ZERO:
-            close.append(f"{self.largest_dropped:.0e} was taken as zero")
-        return [
-            f"close rank decision: a singular value of {case}; the gates nearly obey an exact "
-            "relation, and the optimum can jump if they are changed by that much"
-            for case in close
-        ]
+            close.append(
+                f"{self.largest_dropped:.0e} was taken as zero; the value is that of gates moved "
+                "by that much to obey an exact relation, and can be far above that of yours"
+            )
+        return [f"close rank decision: a singular value of {case}" for case in close]
 
     def multiplier_values(self, basis: Array, targets: Array) -> Array:
         """Return orthonormal columns c with c·W_oi in the span of `basis` for all o and i.

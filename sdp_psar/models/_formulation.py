@@ -12,6 +12,8 @@ from sdp_psar.task import Task
 
 # How many fresh gates a solution is checked on.
 CHECK_GATES = 8
+# Eigenvalues of M_N below this share of the largest are the solver's noise, not memory.
+RANK_THRESHOLD = 1e-6
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from sdp_psar.gates._ranks import Ranks
 from sdp_psar.models._equal_success import equal_rows_for_gates, equal_rows_for_group
 from sdp_psar.models._formulation import (
     CHECK_GATES,
+    RANK_THRESHOLD,
     Formulation,
     Impossible,
     Reading,
@@ -28,9 +29,6 @@ from sdp_psar.models._formulation import (
 from sdp_psar.solvers._packing import congruence, identity_map, pack, partial_trace_map
 from sdp_psar.solvers._program import Footprint, ProgramBuilder, matrix_block
 from sdp_psar.task import Task
-
-# Eigenvalues of M_N below this share of the largest are the solver's noise, not memory.
-RANK_THRESHOLD = 1e-6
 
 
 def carried_dimension(task: Task) -> int:

@@ -1,5 +1,6 @@
 """What the two linear models share: weights p_j on the stored state, which bound the success."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 
 from sdp_psar._arrays import Array
 from sdp_psar.gates._groups import Label
-from sdp_psar.models._formulation import Reading
+from sdp_psar.models._formulation import RANK_THRESHOLD, Reading
 from sdp_psar.solvers._program import Block, Program, ProgramBuilder
 
 
@@ -64,7 +65,13 @@ class WeightBounds:
         return success
 
     def normalised(self, blocks: dict[str, Array]) -> Array:
+        """Return the weights, with the solver's noise set to zero."""
         weights: Array = np.maximum(blocks["weights"], 0)
+        # The eigenvalues of M_N are p_j/d_j². A tiny weight can be mostly rounding, so they are
+        # compared with that of the heaviest component rather than with the largest.
+        sizes = np.array([2 * math.log(dimension) for dimension in self.stored.values()])
+        levels = np.log(np.maximum(weights, 1e-300)) - sizes
+        weights[levels < levels[weights.argmax()] + math.log(RANK_THRESHOLD)] = 0
         return weights / max(float(weights.sum()), 1e-300)
 
     def read(self, blocks: dict[str, Array], value: float) -> Reading:

@@ -151,7 +151,7 @@ def statement(certificate: Certificate) -> str:
     return (
         f"Proved: for N = {certificate.uses} uses of an unknown unitary gate in dimension "
         f"d = {certificate.dim}, the best probability λ of exact retrieval,\n"
-        "over all strategies, adaptive and non-covariant ones included, satisfies\n\n"
+        "over all circuits, adaptive and non-covariant ones included, satisfies\n\n"
         f"    {lower} ≤ λ ≤ {decimal(upper, up=True)}"
         f"    (width at most {decimal(upper - lower, up=True)})\n\n"
         f"The optimum of the linear program of Theorem 1 is exactly {lower}."

@@ -3,9 +3,8 @@
 import dataclasses
 from typing import Any
 
-from sdp_psar._options import choice
+from sdp_psar._options import choice, require_kind
 from sdp_psar._supervise import Progress
-from sdp_psar.errors import InputError
 from sdp_psar.protocols._covariant import paper_protocol
 from sdp_psar.protocols._port_based import port_based_protocol
 from sdp_psar.protocols._protocol import Protocol
@@ -29,8 +28,7 @@ def build_protocol(task: Task, name: str = "solved", **options: Any) -> Protocol
     """
     for option in options:
         choice("option", option, SETTING_OPTIONS)
-    if not isinstance(task, Task):
-        raise InputError("build_protocol() takes a Task first, such as Task(uses=3, dim=2)")
+    require_kind(task, Task, "the task")
     return build(task, name, Settings(**options), lambda _: None)
 
 

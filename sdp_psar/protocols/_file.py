@@ -13,6 +13,7 @@ from numpy.lib import format as npy
 
 from sdp_psar._arrays import Array
 from sdp_psar._files import replacing
+from sdp_psar._options import require_kind
 from sdp_psar._resources import require_memory
 from sdp_psar._text import one_line
 from sdp_psar.errors import InputError
@@ -24,6 +25,7 @@ FORMAT_VERSION = 1
 
 def save_protocol(protocol: Protocol, path: str | os.PathLike[str]) -> None:
     """Write a protocol to `path`, replacing any file there once the new one is complete."""
+    require_kind(protocol, Protocol, "the first argument")
     options = to_options(protocol.task, Settings())
     header = {
         "format_version": FORMAT_VERSION,

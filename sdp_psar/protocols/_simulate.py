@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdp_psar._arrays import Array
-from sdp_psar._options import whole_number
+from sdp_psar._options import require_kind, whole_number
 from sdp_psar.algebra._haar import haar_gates
 from sdp_psar.protocols._protocol import Protocol
 from sdp_psar.task import Task
@@ -49,6 +49,7 @@ class Simulation:
 
 def simulate(protocol: Protocol, *, trials: int = 20, shots: int = 0, seed: int = 0) -> Simulation:
     """Run a protocol on random gates of its family, or equally often on each of a finite set."""
+    require_kind(protocol, Protocol, "what is simulated")
     whole_number("trials", trials, 1, 10**5)
     whole_number("shots", shots, 0)
     generator = np.random.default_rng([_STREAM, whole_number("seed", seed, 0)])

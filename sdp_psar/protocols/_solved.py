@@ -19,7 +19,7 @@ from sdp_psar.gates._family import Family
 from sdp_psar.gates._groups import Group
 from sdp_psar.models import _gram as gram
 from sdp_psar.models._covariant import weight_bounds
-from sdp_psar.models._formulation import family_of, target_of
+from sdp_psar.models._formulation import RANK_THRESHOLD, family_of, target_of
 from sdp_psar.protocols._covariant import covariant_protocol, require_fit
 from sdp_psar.protocols._protocol import Protocol
 from sdp_psar.task import Settings, Task
@@ -51,7 +51,7 @@ def solved_protocol(task: Task, settings: Settings, progress: Progress) -> Proto
     storage = _parallel if task.storage == "parallel" else _adaptive
     teeth, states, embedding = storage(task, family, blocks)
     left, singular, right = np.linalg.svd(states, full_matrices=False)
-    rank = int((singular**2 > gram.RANK_THRESHOLD * singular[0] ** 2).sum())
+    rank = int((singular**2 > RANK_THRESHOLD * singular[0] ** 2).sum())
     encoder = right[:rank].conj() @ embedding.T
     retrieval = _retrieval(task, family, blocks, left[:, :rank] * singular[:rank])
     return Protocol("solved", task, tuple(teeth), encoder, retrieval, result.notices)

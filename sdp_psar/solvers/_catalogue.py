@@ -45,13 +45,17 @@ def version(package: str) -> str | None:
         return None
 
 
+def install_advice(extra: str | None) -> str:
+    target = f"'.[{extra}]'" if extra else "."
+    return f"in the sdp_psar clone, run pip install -c constraints.txt {target}"
+
+
 @functools.cache
 def obstacle(name: str) -> str | None:
     """Return why a solver is not usable and what to do about it, or None if it is usable."""
     solver = SOLVERS[name]
     if importlib.util.find_spec(solver.package) is None:
-        target = f"'.[{solver.extra}]' in the sdp_psar folder" if solver.extra else solver.package
-        return f"not installed: run pip install {target}"
+        return f"not installed: {install_advice(solver.extra)}"
     if name == "mosek":
         from sdp_psar.solvers import _mosek
 
@@ -75,6 +79,8 @@ def memory_needed(name: str, size: Footprint) -> float:
 
 def candidates(requested: str, frontend: str, size: Footprint) -> list[str]:
     """Return the solvers to try, in order: the one asked for, or those that suit the size."""
+    if frontend == "picos" and version("picos") is None:
+        raise InputError(f"PICOS is not installed: {install_advice('picos')}")
     if requested != "auto":
         solver = SOLVERS[requested]
         if frontend not in solver.frontends:

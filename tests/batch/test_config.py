@@ -53,6 +53,7 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
         ("[[sweep]]\nuses = 1\ntitle = 'x'", "belongs above"),
         ("uses = 1\nmodel = 'grm'", "did you mean gram?"),
         ("uses = 2.5", "uses: expected a valid integer"),
+        ("uses = '1-2'", 'a range is written "1..2"'),
         ("uses = true", "whole number"),
         ("uses = 0", "at least 1"),
         ("uses = '6..1'", "is empty"),
@@ -89,7 +90,7 @@ def test_meaningless_cases_are_skipped_and_equal_ones_merged(tmp_path):
 def test_a_case_that_can_have_no_certificate_still_runs(tmp_path):
     experiment = read(tmp_path, "uses = 2\nmodel = ['gram', 'lp']\ncertificate = true")
     assert [case.certificate for case in experiment.cases] == [True, False]
-    assert experiment.skipped[0].startswith("skipped 1: the certificate only")
+    assert experiment.skipped[0].startswith("skipped 1: certificates need")
 
 
 def test_the_listed_size_is_that_of_the_program(tmp_path):

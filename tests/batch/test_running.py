@@ -50,7 +50,8 @@ def test_only_what_is_missing_or_changed_is_solved(config, out):
     before = lines(out)
     assert run_experiment(config("uses = '1..3'\ntime-limit = 99"), out).ran == 1
     assert lines(out)[:2] == before
-    assert run_experiment(config("uses = 1\ntol = 1e-6"), out).ran == 1
+    changed = run_experiment(config("uses = 1\ntol = 1e-6"), out)
+    assert (changed.ran, changed.earlier, load_results(out).tol[0]) == (1, 3, 1e-6)
     assert run_experiment(config("uses = '1..2'"), out, recompute=True).ran == 2
     assert len(lines(out)) == 4
     rows = list(csv.DictReader((out / "results.csv").read_text().splitlines()))

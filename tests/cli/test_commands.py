@@ -59,6 +59,7 @@ def test_a_limit_gives_a_status_and_no_value(psar, limit, status):
         ("simulate", "-N"),
         ("simulate --load nothing.npz", "No such file"),
         ("certify -N 99 --out c.json", "too large"),
+        ("certify -N 1 --gates H,T --out c.json", "all unitary gates"),
         ("certify -N 1 --out .", "folder"),
         ("run nothing.toml", "no such file"),
         ("frobnicate", "No such command"),
@@ -115,6 +116,13 @@ def test_certify_verify_and_export(psar):
     assert "not verified" in psar.refuses("verify c.json", code=1)
     psar("export -N 2 --model comb --out comb.DAT-S")
     assert (psar.folder / "comb.DAT-S").read_text().startswith("* ")
+
+
+@pytest.mark.parametrize("command", ["certify -N 1 --out", "simulate -N 1 --save", "report"])
+def test_a_users_file_is_never_written_over(psar, command):
+    (psar.folder / "mine.toml").write_text("uses = 1\n\n")
+    assert "not a" in psar.refuses(command, "mine.toml")
+    assert (psar.folder / "mine.toml").read_text() == "uses = 1\n\n"
 
 
 def test_solvers(psar):

@@ -135,6 +135,8 @@ def test_constraints_allow_a_complex_gate_forwards_only(order, best):
         (lambda: link(identity([A]), identity([Wire("a", 3)])), "dimension 2 on one side"),
         (lambda: tensor(identity([A]), identity([A])), "distinct"),
         (lambda: partial_trace(identity([A]), [B]), "lacks"),
+        (lambda: partial_trace(identity([A]), ["a"]), "list of Wire"),
+        (lambda: choi(np.eye(2), A, D), "list of Wire"),
         (lambda: choi(np.eye(2), [A], [B]), "shape"),
         (lambda: link(*[Operator([A], cp.Variable((2, 2)))] * 2), "not linear"),
         (lambda: identity([A]) * identity([A]), "link"),

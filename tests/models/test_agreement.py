@@ -152,6 +152,16 @@ def test_picos_equals_cvxpy(options):
     assert second.value == pytest.approx(solve(task, "comb").value, abs=1e-7)
 
 
+def test_components_with_no_weight_are_no_memory():
+    task = Task(2, 3, gates="phase", target="inverse", covariant=True)
+    assert solve(task).memory_dimension == build_protocol(task).memory_dimension == 3
+    assert solve(dataclasses.replace(task, covariant=False)).memory_dimension == 3
+
+
+def test_a_relation_taken_as_exact_is_announced():
+    assert "can be far above that of yours" in solve(Task(2, gates="I,RZ(2e-10)")).notices[-1]
+
+
 def test_picos_with_cvxopt_on_a_complex_task():
     result = solve(Task(1, gates="H,S,T"), "comb", frontend="picos", solver="cvxopt")
     assert (result.value, result.dual_value) == pytest.approx((0.347847, 0.347847), abs=1e-6)

@@ -62,6 +62,7 @@ def test_covariant_adaptive_reaches_further(size):
 def test_lp(size):
     result = assert_theorem_two(Task(*size), "lp", 1e-9)
     assert (result.task.storage, result.task.covariant) == ("parallel", True)
+    assert result.memory_dimension == math.comb(size[0] + size[1] ** 2 - 1, size[0])
 
 
 def test_lp_returns_a_point_of_the_program_as_printed():
