@@ -16,6 +16,13 @@ def test_the_optimum_is_the_papers(name):
     assert (frame.value - frame.uses / (frame.uses - 1 + frame.dim**2)).abs().max() < 1e-7
 
 
+@pytest.mark.parametrize("name", ["sdp-vs-lp", "restrictions", "frontier", "lp-large", "paper"])
+def test_each_memory_dimension_is_the_papers(name):
+    rows = [r for r in load_results(RESULTS / name).itertuples() if r.memory_dimension]
+    assert rows
+    assert all(r.memory_dimension == math.comb(r.uses + r.dim**2 - 1, r.uses) for r in rows)
+
+
 def test_the_conjecture_for_phase_gates():
     frame = load_results(RESULTS / "phase-gates")
     assert (frame.value - frame.uses / (frame.uses - 1 + frame.dim)).abs().max() < 1e-7

@@ -11,6 +11,9 @@ from sdp_psar.gates._groups import Label
 from sdp_psar.models._formulation import RANK_THRESHOLD, Reading
 from sdp_psar.solvers._program import Block, Program, ProgramBuilder
 
+# The solver cannot tell a smaller weight from zero.
+_RESOLUTION = 1e-12
+
 
 class WeightBounds:
     """Maximise Σ x_J, where (d_j/d_J)² x_J ≤ p_j for each pair (J, j).
@@ -64,22 +67,27 @@ class WeightBounds:
         np.minimum.at(success, self._success, weights[self._weight] / self._ratio)
         return success
 
+    def _if_even(self, weights: Array) -> Array:
+        """Return the weights that would give every component the heaviest one's p_j/d_j²."""
+        sizes = np.array([2 * math.log(dimension) for dimension in self.stored.values()])
+        even: Array = weights.max() * np.exp(np.minimum(sizes - sizes[weights.argmax()], 700))
+        return even
+
     def normalised(self, blocks: dict[str, Array]) -> Array:
         """Return the weights, with the solver's noise set to zero."""
         weights: Array = np.maximum(blocks["weights"], 0)
-        # The eigenvalues of M_N are p_j/d_j². A tiny weight can be mostly rounding, so they are
-        # compared with that of the heaviest component rather than with the largest.
-        sizes = np.array([2 * math.log(dimension) for dimension in self.stored.values()])
-        levels = np.log(np.maximum(weights, 1e-300)) - sizes
-        weights[levels < levels[weights.argmax()] + math.log(RANK_THRESHOLD)] = 0
+        # p_j/d_j² are the eigenvalues of M_N. The weight must be negligible in itself too.
+        weights[weights < RANK_THRESHOLD * np.minimum(self._if_even(weights), 1e-3)] = 0
         return weights / max(float(weights.sum()), 1e-300)
 
     def read(self, blocks: dict[str, Array], value: float) -> Reading:
         """Make the point exactly feasible, and see whether it still has the value claimed."""
         weights = self.normalised(blocks)
         used = zip(self.stored.values(), weights, strict=True)
+        memory = sum(dimension**2 for dimension, weight in used if weight > 0)
+        resolved = np.where(weights > 0, weights, self._if_even(weights)).min() > _RESOLUTION
         return Reading(
             {"attained": float(abs(self.attained(weights).sum() - value))},
             weights=dict(zip(self.stored, weights.tolist(), strict=True)),
-            memory_dimension=sum(dimension**2 for dimension, weight in used if weight > 0),
+            memory_dimension=memory if resolved else None,
         )

@@ -62,7 +62,9 @@ def test_covariant_adaptive_reaches_further(size):
 def test_lp(size):
     result = assert_theorem_two(Task(*size), "lp", 1e-9)
     assert (result.task.storage, result.task.covariant) == ("parallel", True)
-    assert result.memory_dimension == math.comb(size[0] + size[1] ** 2 - 1, size[0])
+    # Where the smallest weights are below the solver's resolution, no memory is claimed.
+    memory = math.comb(size[0] + size[1] ** 2 - 1, size[0])
+    assert result.memory_dimension == (memory if memory < 1e12 else None)
 
 
 def test_lp_returns_a_point_of_the_program_as_printed():
