@@ -64,7 +64,8 @@ def test_lp(size):
     assert (result.task.storage, result.task.covariant) == ("parallel", True)
     # Where the smallest weights are below the solver's resolution, no memory is claimed.
     memory = math.comb(size[0] + size[1] ** 2 - 1, size[0])
-    assert result.memory_dimension == (memory if memory < 1e12 else None)
+    smallest = min(unitary_dimension(j, size[1]) for j in result.weights) ** 2 / memory
+    assert result.memory_dimension == (memory if smallest > 1e-12 else None)
 
 
 def test_lp_returns_a_point_of_the_program_as_printed():
