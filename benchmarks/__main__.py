@@ -86,6 +86,7 @@ def _tables(full: bool) -> Iterator[Table]:
         "block, and in brackets is the whole process over that floor. SCS's wheels use one "
         "thread, so the one-thread floor is the like-for-like one. The target is 3× at (10, 2), "
         "within 2000 MB there and 4000 MB at (4, 3)."
+        " Against the all-thread floor, which is noisier, that target is not met in every run."
         " The costs of still larger sizes are in results/frontier."
     )
     header = [*_HEADER, "floor, 1 thread", "floor, all threads"]
