@@ -39,6 +39,15 @@ def require_kind(value: object, kind: type, what: str) -> None:
         raise InputError(f"{what} must be a {kind.__name__}, not {shown(value)}")
 
 
+def require_format(found: object, readable: int, what: str) -> None:
+    """Refuse a stored file whose format version this release does not read."""
+    if found != readable:
+        raise InputError(
+            f"{what} has format version {shown(found)}, and this release reads version "
+            f"{readable}: upgrade sdp_psar"
+        )
+
+
 def choice(name: str, value: object, allowed: Sequence[str] | None = None) -> str:
     allowed = allowed or CHOICES[name]
     word = value.strip().lower() if isinstance(value, str) else ""

@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sdp_psar._options import shown
-from sdp_psar.errors import InputError
+from sdp_psar._options import require_format
 from sdp_psar.task import Settings, Task, from_options, to_options
 
 __all__ = ["Result"]
@@ -18,11 +17,7 @@ _BY_DIAGRAM = ("weights", "multipliers")
 
 
 def require_version(record: Mapping[str, Any], what: str) -> None:
-    if (version := record.get("format_version")) != FORMAT_VERSION:
-        raise InputError(
-            f"{what} has format version {shown(version)}, and this release reads version "
-            f"{FORMAT_VERSION}: upgrade sdp_psar"
-        )
+    require_format(record.get("format_version"), FORMAT_VERSION, what)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from sdp_psar._options import shown
+from sdp_psar._options import require_format, shown
 from sdp_psar._text import one_line, read_text
 from sdp_psar.errors import InputError, TooLargeError
 from sdp_psar.proofs._polynomials import Matrix
@@ -87,11 +87,7 @@ def read_certificate(path: Path) -> Certificate:
 def _parse(data: Any) -> Certificate:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError("this is not an sdp_psar certificate")
-    if data["format_version"] != FORMAT_VERSION:
-        raise InputError(
-            f"format version {shown(data['format_version'])} is not the version {FORMAT_VERSION} "
-            "that this release reads: upgrade sdp_psar"
-        )
+    require_format(data["format_version"], FORMAT_VERSION, "the certificate")
     uses, dim = _integer(data["uses"], 1), _integer(data["dim"], 2)
     require_size(uses, dim)
     unit = _rational(data["denominator"])

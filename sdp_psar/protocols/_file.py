@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 
 from sdp_psar._arrays import Array
 from sdp_psar._files import replacing
-from sdp_psar._options import require_kind
+from sdp_psar._options import require_format, require_kind
 from sdp_psar._resources import require_memory
 from sdp_psar._text import one_line
 from sdp_psar.errors import InputError
@@ -48,11 +48,7 @@ def load_protocol(path: str | os.PathLike[str]) -> Protocol:
             unpacked = sum(member.file_size for member in archive.infolist())
             require_memory(shown, 4 * unpacked, "load it on a larger machine")
             header = json.loads(_array(archive, "header", "U").item())
-            if header["format_version"] != FORMAT_VERSION:
-                raise InputError(
-                    f"{shown} has format version {header['format_version']!r}, and this release "
-                    f"reads version {FORMAT_VERSION}: upgrade sdp_psar"
-                )
+            require_format(header["format_version"], FORMAT_VERSION, shown)
             return Protocol(
                 one_line(str(header["name"])),
                 from_options(header["task"])[0],
