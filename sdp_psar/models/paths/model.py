@@ -198,12 +198,14 @@ class PathsFormulation(ConicFormulation):
         return abs(figure(fresh, words) - figure(self.centre, words))
 
     def _normalisation_error(self, success: Mapping[Labels, Array]) -> float:
-        """With any isometries in the uses and any input, success is at most certain."""
-        sent, returned, inputs, outputs = self.family.shape
-        isometries = haar_gates(self.task.uses, returned, self.generator)[:, None, :, :sent]
-        uses = isometries.repeat(outputs, axis=1)
+        """With any channels in the uses and any input, success is at most certain."""
+        (sent, returned, inputs, outputs), count = self.family.shape, self.task.uses
+        rank = -(-sent // returned)  # The least that a channel of this shape can have.
+        isometries = haar_gates(count, rank * returned, self.generator)[:, :, :sent]
+        *letters, levels = np.indices([*[rank] * count, outputs]).reshape(count + 1, -1)
+        uses = [x.reshape(rank, -1, sent)[at] for x, at in zip(isometries, letters, strict=True)]
         state = haar_gates(1, inputs, self.generator)[0, 0]
-        excess = self._linked(success, list(uses), np.eye(outputs)[:, :, None] * state) - 1
+        excess = self._linked(success, uses, np.eye(outputs)[levels, :, None] * state) - 1
         return max(excess, 0.0) if can_fail(self.task) else abs(excess)
 
     def protocol(self, task: Task, point: Point) -> Protocol:
