@@ -115,6 +115,7 @@ class Family(ABC):
         members: the names in a finite set. A group has none, and is treated through its mean.
         given: the boxes of a finite set as they were given, before any rank decision.
         listed: its targets, if they are a list of their own.
+        before_noise: the dimension that a box returns. Its noise takes that to `shape.returned`.
         real: all its data are real, so real symmetric variables lose nothing.
         is_orbit: the boxes are Λ∘U, for one channel Λ and all unitaries U.
         walk: the lattice that covariant strategies walk on, if one is known.
@@ -134,10 +135,15 @@ class Family(ABC):
         self.dim, self.question = dim, question or Question()
         self.uses, self.target = self.question.uses, self.question.target
         self.noise = None if noise is None or noise.trivial else noise
-        self.shape = Shape(dim, dim, self.target.size(dim), self.target.size(dim))
+        self._set_shape(dim, self.target.size(dim), self.target.size(dim))
         self.notices = noise.notices if noise else ()
         self.prior: Array = np.ones(1)
         self._maps: dict[int, Maps] = {}
+
+    def _set_shape(self, before_noise: int, inputs: int, outputs: int) -> None:
+        self.before_noise = before_noise
+        returned = self.noise.output_dim if self.noise else before_noise
+        self.shape = Shape(self.dim, returned, inputs, outputs)
 
     @abstractmethod
     def size_bound(self, degree: int) -> float:

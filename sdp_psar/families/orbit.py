@@ -8,7 +8,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 
 # What acts on the systems that come back: all unitaries, diagonal ones, a phase of its own on each
-# system, or nothing.
+# system, or nothing. Under the first two, each level that Λ adds is a flag with a phase of its own.
 Symmetry: TypeAlias = Literal["unitary", "diagonal", "classical", "none"]
 
 # What rounding leaves of a true zero in a Choi matrix. To neglect this much changes a fidelity by
@@ -29,13 +29,15 @@ class Orbit(NamedTuple):
 
 def symmetry_of(*stacks: Array) -> Symmetry:
     """Return the largest group under which all these maps on one system are covariant."""
-    dim = stacks[0].shape[1]
+    _, returned, dim = stacks[0].shape
+    if returned < dim:
+        return "none"
     chois = [choi_output_first(kraus) for kraus in stacks]
     if all(_is_isotropic(choi, dim) for choi in chois):
         return "unitary"
     # An entry (b, a) of a Kraus operator changes the weight by e_b − e_a.
-    levels = np.eye(dim, dtype=int)
-    changes = (levels[:, None] - levels).reshape(-1, dim)
+    levels = np.eye(returned, dtype=int)
+    changes = (levels[:, None] - levels[:dim]).reshape(-1, returned)
     mixes = (changes[:, None] != changes).any(axis=2)
     if all(abs(choi[mixes]).max() <= _CHOI_ROUNDING for choi in chois):
         return "diagonal"
@@ -43,9 +45,14 @@ def symmetry_of(*stacks: Array) -> Symmetry:
 
 
 def _is_isotropic(choi: Array, dim: int) -> bool:
-    """Is it a combination of the identity and the projector on a maximally entangled state?"""
+    """Is it a combination of the identity and the projector on a maximally entangled state?
+
+    A flag must be raised equally often for every input.
+    """
     entangled = np.eye(dim).ravel()
-    fitted = choi[1, 1] * np.eye(dim**2) + choi[0, -1] * np.outer(entangled, entangled)
+    kept = choi[1, 1] * np.eye(dim**2) + choi[0, dim**2 - 1] * np.outer(entangled, entangled)
+    fitted = np.diag(choi.diagonal()[::dim].repeat(dim))
+    fitted[: dim**2, : dim**2] = kept
     return bool(abs(choi - fitted).max() <= _CHOI_ROUNDING)
 
 

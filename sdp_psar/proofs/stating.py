@@ -129,6 +129,6 @@ def state(task: Task) -> StatedTask:
         _decimal(task.fidelity),
         _decimal(task.probability),
         tuple(weight / sum(weights) for weight in weights) or None,
-        _each_spelt(task.noise.channels, family.shape.returned) if task.noise else (),
+        _each_spelt(task.noise.channels, family.before_noise) if task.noise else (),
         _each_spelt(family.listed.channels, 2) if family.listed else (),
     )

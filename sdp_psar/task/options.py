@@ -155,9 +155,9 @@ _TABLE = (
         str,
         None,
         lambda noise: noise,
-        "After each use: depolarizing:P, dephasing:P, damping:P, flip:P, each:damping:P (on each "
-        "qubit), an expression such as thermal(1,50,70)*flip(0.01), or a file. Several, with "
-        "commas, are one for each gate.",
+        "After each use: depolarizing:P, dephasing:P, damping:P, flip:P, erasure:P, "
+        "each:damping:P (on each qubit), an expression such as thermal(1,50,70)*flip(0.01), or a "
+        "file. Several, with commas, are one for each gate.",
         "{}",
     ),
     Option(

@@ -26,7 +26,6 @@ from sdp_psar.families.family import (
     Maps,
     MemoryBlock,
     ParallelBlock,
-    Shape,
 )
 from sdp_psar.families.finite import parallel, uncertainty
 from sdp_psar.families.finite.parts import Parts
@@ -68,7 +67,7 @@ class FiniteSet(Family):
         self.prior = np.array(prior or [1 / len(boxes.names)] * len(boxes.names))
         ends = targets or boxes
         inputs, outputs = self.target.ends(ends.dim, ends.output_dim, len(self.members))
-        self.shape = Shape(boxes.dim, boxes.output_dim, inputs, outputs)
+        self._set_shape(boxes.output_dim, inputs, outputs)
 
     @functools.cached_property
     def _parts(self) -> Parts:
@@ -139,7 +138,7 @@ class FiniteSet(Family):
 
     def objection(self) -> str | None:
         boxes, _, listed = self._least
-        unitary = self.dim == self.shape.returned and all(len(x.kraus) == 1 for x in boxes)
+        unitary = self.dim == self.before_noise and all(len(x.kraus) == 1 for x in boxes)
         if self.target.transposed and not unitary:
             return f"a channel that is not unitary has no {self.target.name}; list the --targets"
         if self.question.exact or self.question.metric.is_distance or self.target.classical:

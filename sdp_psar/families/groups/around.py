@@ -9,7 +9,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import followed_by
 from sdp_psar.algebra.counting import monomial_count
 from sdp_psar.algebra.haar import haar_gates
-from sdp_psar.families.family import Example, Shape
+from sdp_psar.families.family import Example
 from sdp_psar.families.groups.unitary import UnitaryGates
 from sdp_psar.families.orbit import Orbit, has_classical_output, symmetry_of
 from sdp_psar.families.question import Question
@@ -24,7 +24,7 @@ class TurnedChannel(UnitaryGates):
 
     def __init__(self, dim: int, returned: int, question: Question, noise: Noise | None) -> None:
         super().__init__(dim, question, noise)
-        self.shape = Shape(dim, returned, *self.target.ends(dim, returned, 1))
+        self._set_shape(returned, *self.target.ends(dim, returned, 1))
 
     @abstractmethod
     def trial_boxes(self, count: int, generator: np.random.Generator) -> list[Array]: ...
@@ -44,7 +44,7 @@ class TurnedChannel(UnitaryGates):
         return None
 
     def _noisy(self, box: Array) -> Array:
-        return followed_by(box, self._least_noise.kraus) if self._least_noise else box
+        return followed_by(box, self.least_noise.kraus) if self.least_noise else box
 
     def examples(self, count: int, generator: np.random.Generator) -> list[Example]:
         boxes = self.trial_boxes(count, generator)
@@ -81,16 +81,19 @@ class Isometries(TurnedChannel):
     noun = "an isometry"
 
     def size_bound(self, degree: int) -> float:
-        return monomial_count(degree, self.shape.sent * self.shape.returned)
+        return monomial_count(degree, self.dim * self.before_noise)
 
     def orbit(self) -> Orbit:
-        embedding = np.eye(self.shape.returned, self.dim)[None]
+        embedding = np.eye(self.before_noise, self.dim)[None]
         return Orbit(self._noisy(embedding), embedding, "unitary")
 
     def trial_boxes(self, count: int, generator: np.random.Generator) -> list[Array]:
-        return list(haar_gates(count, self.shape.returned, generator)[:, None, :, : self.dim])
+        return list(haar_gates(count, self.before_noise, generator)[:, None, :, : self.dim])
 
     def objection(self) -> str | None:
         if self.noise and symmetry_of(self.noise.channels[0].kraus) != "unitary":
-            return "noise after all isometries must be depolarizing, which treats them all alike"
+            return (
+                "noise after all isometries must be depolarizing or an erasure, which treat them "
+                "all alike"
+            )
         return super().objection()

@@ -75,7 +75,7 @@ class Group(Family):
         """Raises `AmbiguousError` if even the rank of the noise is in doubt."""
         if self.noise and self.question.exact:
             require_clear_rank(self.noise.channels[0])
-        channel = self._least_noise
+        channel = self.least_noise
         if channel is None or not channel.expressions:
             return _DOUBT * channel.precision if channel else 0.0
         assert self.noise is not None
@@ -84,13 +84,13 @@ class Group(Family):
         return math.inf if max(map(finest_bits, channel.expressions)) > _SEEN_BITS else 0.0
 
     @functools.cached_property
-    def _least_noise(self) -> Channel | None:
+    def least_noise(self) -> Channel | None:
         if self.noise is None:
             return None
         return with_least_kraus(self.noise.channels[0], keep_weak=not self.question.exact)
 
     def examples(self, count: int, generator: np.random.Generator) -> list[Example]:
-        gates, noise = self.sample(count, generator), self._least_noise
+        gates, noise = self.sample(count, generator), self.least_noise
         return [
             Example(followed_by(box, noise.kraus) if noise else box, self.target.of_member(box))
             for box in gates[:, None]

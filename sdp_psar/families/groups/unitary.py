@@ -23,7 +23,7 @@ class UnitaryGates(Group):
 
     def orbit(self) -> Orbit:
         identity = np.eye(self.dim)[None]
-        return Orbit(self._least_noise.kraus if self._least_noise else identity, identity)
+        return Orbit(self.least_noise.kraus if self.least_noise else identity, identity)
 
     def size_bound(self, degree: int) -> float:
         return monomial_count(degree, self.dim**2)

@@ -9,11 +9,12 @@ from scipy import sparse
 
 from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.algebra.channels import choi_matrix
-from sdp_psar.combs import Operator
+from sdp_psar.combs import Operator, Wire
 from sdp_psar.conic.maps import KrausMap
 from sdp_psar.conic.packing import pack_rows
 from sdp_psar.families.family import Example, Family
 from sdp_psar.families.groups.around import TurnedChannel
+from sdp_psar.families.groups.group import Group
 from sdp_psar.models.comb.twirl import twirled
 from sdp_psar.models.wires import CombWires
 from sdp_psar.reading.channels.noise import superoperator
@@ -36,16 +37,17 @@ def _ends_last(form: Array, side: int) -> Array:
     return split.transpose(2, 1, 0, 5, 4, 3).reshape(form.shape)
 
 
-def _after_noise(family: Family, form: Array) -> Array:
+def _after_noise(family: Group, form: Array) -> Array:
     """Turn a form for clean uses into the one for uses that the same noise follows."""
-    if noise := family.noise:
-        dim, channel = family.dim, superoperator(noise.channels[0].kraus.conj())
+    if noise := family.least_noise:
+        (sent, returned, _, _), clean = family.shape, family.before_noise
+        channel = superoperator(noise.kraus.conj())
         for use in range(family.uses):
-            shape = dim ** (2 * use + 1), dim, len(form) // dim ** (2 * use + 2)
+            earlier = (sent * returned) ** use * sent
+            shape = earlier, clean, len(form) // (earlier * clean)
             split = form.reshape(*shape, *shape)
-            form = np.einsum("bdac,paqrcs->pbqrds", channel, split, optimize=True).reshape(
-                form.shape
-            )
+            noisy = np.einsum("bdac,paqrcs->pbqrds", channel, split, optimize=True)
+            form = noisy.reshape(len(form) // clean * returned, -1)
     return np.where(abs(form) > ROUNDED_ZERO * abs(form).max(), form, 0)
 
 
@@ -53,8 +55,10 @@ def figure_forms(wires: CombWires, examples: Sequence[Example]) -> list[list[Arr
     """Return the forms of p and p·F for each member, or for a group's mean."""
     family, inputs = wires.family, wires.input.dim
     if isinstance(family, TurnedChannel):
-        return [[_mean(wires, form) for form in _forms_of(family, examples[0])]]
-    if not family.members:
+        box = family.orbit().target
+        clean = _forms_of(family, Example(box, family.target.of_member(box)))
+        return [[_after_noise(family, _mean(wires, form)) for form in clean]]
+    if isinstance(family, Group):
         # The moments are those of approximate retrieval, whose block is all of out ⊗ in ⊗ F_N.
         whole = type(family)(family.dim, dataclasses.replace(family.question, exact=False))
         (branch,) = whole.branches(whole.retrieval() or [])
@@ -72,12 +76,14 @@ def _forms_of(family: Family, example: Example) -> list[Array]:
 
 
 def _mean(wires: CombWires, form: Array) -> Array:
-    """Average the form of one measurement or isometry over all of them."""
+    """Average the form of one measurement or isometry, without its noise, over all of them."""
     family, opposite = wires.family, not wires.family.target.conjugated
-    mean = twirled(Operator(wires.all, form), [*wires.sent, wires.input], opposite)
+    clean = {wire: Wire(wire.name, family.before_noise) for wire in wires.returned}
+    one = Operator([clean.get(wire, wire) for wire in wires.all], form)
+    mean = twirled(one, [*wires.sent, wires.input], opposite)
     if family.orbit().symmetry == "unitary":
-        mean = twirled(mean, [*wires.returned, wires.output], opposite)
-    return np.where(abs(mean.matrix) > ROUNDED_ZERO * abs(mean.matrix).max(), mean.matrix, 0)
+        mean = twirled(mean, [*clean.values(), wires.output], opposite)
+    return np.asarray(mean.matrix)
 
 
 def retrieving_map(family: Family, example: Example) -> KrausMap:

@@ -46,7 +46,7 @@ def _through(sides: Sides, maps: Sequence[Array], operators: Array) -> Array:
     for done, factor in enumerate(sides.order(0)):
         tensor = np.tensordot(tensor, maps[factor], ((1, 1 + count - done), (0, 1)))
     rows = [1 + 2 * sides.order(0).index(factor) for factor in sides.order(1)]
-    side = sides.second.dim**count
+    side = math.prod(sides.second.dims)
     return tensor.transpose(0, *rows, *(row + 1 for row in rows)).reshape(-1, side, side)
 
 

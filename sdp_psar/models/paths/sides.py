@@ -46,7 +46,7 @@ class Sides:
         # A use enters the figures conjugated, and the target does not.
         end_sign = 1 if target.conjugated else -1
         self.first, self.second = (
-            Branching(group, own[0].dim, [end_sign if wire in self.ends else 1 for wire in own])
+            Branching(group, [x.dim for x in own], [end_sign if x in self.ends else 1 for x in own])
             for group, own in zip(("unitary", symmetry), self.wires, strict=True)
         )
         self.whole = Stage(*map(len, self.wires))

@@ -116,11 +116,12 @@ class Boxes:
     def __init__(self, task: StatedTask) -> None:
         self.task = task
         self.bare = _of_one_shape([kraus_of(each, task.dim) for each in task.members])
-        self.returned, self.sent = self.bare[0].shape[1:]
+        clean, self.sent = self.bare[0].shape[1:]
         require(self.sent == task.dim, "a channel has the wrong size")
-        noise = [kraus_of(each, self.returned) for each in task.noise] or [eye(self.returned)[None]]
+        noise = _of_one_shape([kraus_of(each, clean) for each in task.noise] or [eye(clean)[None]])
         require(len(noise) in (1, len(self.bare)), "the noise is not one for each member")
-        require(all(x.shape[1:] == (self.returned,) * 2 for x in noise), "noise has the wrong size")
+        self.returned, taken = noise[0].shape[1:]
+        require(taken == clean, "noise has the wrong size")
         self.noise = noise * (len(self.bare) // len(noise))
         self.targets = self._targets()
         self.outputs, self.inputs = len(self.bare), 1
@@ -140,7 +141,7 @@ class Boxes:
         targets = [x.conj() if task.wanted.conjugated else x for x in self.bare]
         if not task.wanted.transposed:
             return targets
-        unitary = self.sent == self.returned and all(map(_is_isometry, targets))
+        unitary = self.sent == self.bare[0].shape[1] and all(map(_is_isometry, targets))
         require(unitary, f"only a gate has the target {task.target}")
         return [each.swapaxes(1, 2) for each in targets]
 

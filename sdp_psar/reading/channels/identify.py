@@ -1,5 +1,6 @@
 """From matrices as they were given to a Channel. A form is known by what the matrices obey."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -60,18 +61,41 @@ _SEARCHED_ENTRIES = 2**16
 class Request:
     """What is known of a channel before it is read.
 
-    `dim` is that of its input. `square` says that its output has the same, as for noise.
+    `dim` is that of its input. `square` says that its output has the same, as for a gate.
+    `noise` says that it is one channel, whose output is likelier to have the same than not.
     """
 
     dim: int | None = None
     precision: float | None = None
     square: bool = False
     form: str | None = None
+    noise: bool = False
 
 
 def identify(matrices: Sequence[Found], request: Request) -> Channel:
     """Return the channel, as yet without a name."""
-    return _identify(matrices, request)[0]
+    return _noise(matrices, request) if request.noise else _identify(matrices, request)[0]
+
+
+def _noise(matrices: Sequence[Found], request: Request) -> Channel:
+    """Numbers change the dimension only if they cannot be meant to keep it."""
+    if len({each.matrix.shape for each in matrices}) > 1:  # as for operators beside their stack
+        with contextlib.suppress(InputError):
+            return _identify(matrices, replace(request, square=True))[0]
+    channel = _identify(matrices, request)[0]
+    count, outputs, inputs = channel.kraus.shape
+    if outputs == inputs:
+        return channel
+    if channel.form == "choi":  # With the trace 1, one of two qubits is also one from 2 to 8.
+        with contextlib.suppress(InputError):
+            return _identify(matrices, replace(request, dim=None, square=True))[0]
+    if channel.form == "kraus" and count == 1 and outputs % inputs == 0 and not request.form:
+        raise InputError(
+            f"one {outputs}×{inputs} matrix may be {outputs // inputs} Kraus operators, one below "
+            "the other, or an isometry; give the operators apart, or write kraus: before it for "
+            "the isometry"
+        )
+    return channel.with_notices([f"the noise maps dimension {inputs} to {outputs}"])
 
 
 def _identify(matrices: Sequence[Found], request: Request) -> tuple[Channel, float, Fit]:
@@ -210,7 +234,7 @@ def _stack(found: Sequence[Found]) -> Array | None:
 def _readings(stack: Array, request: Request) -> list[Fit]:
     # Noise leaves a system of the same kind, so it is a measurement only on request.
     forms = list(FORMS)
-    if request.square or not _nearly_hermitian(stack):
+    if request.square or request.noise or not _nearly_hermitian(stack):
         forms.remove("povm")
     forms = [request.form] if request.form else forms
     readings = [fit for form in forms for fit in fits(stack, form, request.dim)]

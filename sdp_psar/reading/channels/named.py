@@ -12,7 +12,12 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.reading.channels.channel import Channel
 from sdp_psar.reading.exact.language import exact_matrix, nearest
-from sdp_psar.reading.expressions.box_evaluator import PARAMETERS, mistaken_for_basis, usage
+from sdp_psar.reading.expressions.box_evaluator import (
+    PARAMETERS,
+    as_call,
+    mistaken_for_basis,
+    usage,
+)
 from sdp_psar.reading.expressions.boxes import KINDS, LARGEST_DIM, OF_QUBITS, jumps, noise_operators
 from sdp_psar.reading.expressions.evaluator import Evaluator
 from sdp_psar.reading.expressions.notation import Dialect
@@ -20,6 +25,7 @@ from sdp_psar.reading.limits import Work
 from sdp_psar.system.checks import choice, shown
 from sdp_psar.system.errors import InputError, MeaninglessError
 
+_WITH_STRENGTH = (*KINDS, "erasure")
 _NEARLY_ONE = 0.999  # above it, 1 − strength loses digits in double precision
 
 
@@ -37,9 +43,9 @@ def parse_named(text: str) -> Named:
     each = word.strip().lower() == "each"
     if each:
         word, _, number = number.partition(":")
-    if word.lower() in PARAMETERS.keys() - KINDS:
+    if word.lower() in PARAMETERS.keys() - _WITH_STRENGTH:
         raise InputError(usage(word.lower()) + (", with kron for several qubits" if each else ""))
-    kind = choice("noise", word.lower().replace("rising", "rizing"), KINDS)
+    kind = choice("noise", word.lower().replace("rising", "rizing"), _WITH_STRENGTH)
     try:
         spelled, exact = _strength(number)
         strength = complex(nearest(exact, Work()))
@@ -69,10 +75,14 @@ def _strength(text: str) -> tuple[str, str]:
     return decimal, decimal
 
 
-def with_colon(text: str) -> str | None:
-    """Return damping:0.3 for damping(0.3), so that both are one case, with a strength."""
-    call = re.fullmatch(rf"(?i)(each:)?({'|'.join(KINDS)}|depolarising) *\((.*)\)", text)
-    if not call:
+def with_colon(text: str, noise: bool) -> str | None:
+    """Return damping:0.3 for damping(0.3), so that both are one case, with a strength.
+
+    An erasure that is no `noise` keeps its spelling, by which a prior may name it.
+    """
+    kinds = "|".join(_WITH_STRENGTH)
+    call = re.fullmatch(rf"(?i)(each:)?({kinds}|depolarising) *\((.*)\)", as_call(text))
+    if not call or (call[2].lower() not in (*KINDS, "depolarising") and not (noise or call[1])):
         return None
     spelt = f"{call[1] or ''}{call[2]}:{call[3]}"
     try:
@@ -111,8 +121,9 @@ def _operators(kind: str, named: Named, dim: int) -> list[tuple[Array, str]]:
         kept = float(nearest(f"sqrt(1-({named.exact}))", Work()).real)
     if kind == "depolarizing":
         lost /= math.sqrt(dim)
-    first = np.diag([1, kept]) if kind == "damping" else kept * np.eye(dim)
-    matrices = [first, *(lost * jumps(kind, dim))]
+    others = lost * jumps(kind, dim)
+    first = np.diag([1, kept]) if kind == "damping" else kept * np.eye(*others.shape[1:])
+    matrices = [first, *others]
     operators = zip(matrices, noise_operators(kind, named.exact, dim), strict=True)
     return [operator for operator in operators if operator[0].any()]
 

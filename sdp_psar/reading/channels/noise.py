@@ -40,9 +40,15 @@ class Noise:
         return self.name if self.kind else f"noise {self.name}"
 
     @property
+    def output_dim(self) -> int:
+        return self.channels[0].output_dim
+
+    @property
     def trivial(self) -> bool:
         """Exact noise counts however weak it is, since exact retrieval jumps where it starts."""
         identity = np.eye(self.channels[0].input_dim)
+        if self.output_dim != len(identity):
+            return False
 
         def does_nothing(channel: Channel) -> bool:
             if channel.expressions:
@@ -110,7 +116,7 @@ def read_noise(
         noise = read_noise(source.name, dim) if source.kind else source
     else:
         try:
-            channels = read_each(source, Request(dim, precision, square=True), base)
+            channels = read_each(source, Request(dim, precision, noise=True), base)
         except InputError as error:
             subject = "" if "noise" in error.message else "noise: "
             raise type(error)(f"{subject}{error.message}") from None
@@ -124,6 +130,11 @@ def read_noise(
         raise InputError(f"the noise has {len(noise.channels)} channels, one a gate, but {family}")
     if noise.channels[0].input_dim != dim:
         raise MeaninglessError(f"the noise does not act on dimension {dim}")
+    if other := next((x for x in noise.channels if x.output_dim != noise.output_dim), None):
+        raise InputError(
+            f"the noise of one gate returns dimension {noise.output_dim}, and that of another "
+            f"{other.output_dim}; all must return the same, as erasure:0 and erasure:0.1 do"
+        )
     return noise
 
 

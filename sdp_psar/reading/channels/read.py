@@ -213,7 +213,7 @@ class _ChannelReader:
             return [replace(self, request=replace(self.request, form=form))._matrices(rest)]
         if self._exists(text) and (":" in text or CHANNEL_CALL.search(text)):
             return [self._matrices(text)]
-        if spelt := with_colon(text):
+        if spelt := with_colon(text, self.request.noise):
             return [named_channel(spelt, self.request.dim or 2)]
         if (call := as_call(text)) != text:
             return [replace(each, name=" ".join(text.split())) for each in self._item(call)]
@@ -225,7 +225,8 @@ class _ChannelReader:
             if _WORD.fullmatch(text) and not self._exists(text):
                 return [named_channel(text, self.request.dim or 2)]
             return [self._matrices(text)]
-        if len(found) > 1 and self.request.square:  # such as pauli, which is no single channel
+        if len(found) > 1 and (self.request.square or self.request.noise):
+            # Such as pauli, which is no single channel.
             return [self._matrices(text)]
         return [self._box(each, notices) for each in found]
 

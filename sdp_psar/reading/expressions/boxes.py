@@ -154,7 +154,9 @@ def literal(matrix: Array) -> str:
 
 
 def jumps(kind: str, dim: int) -> Array:
-    """The Kraus operators of one of the KINDS that vanish with its strength, up to a factor."""
+    """The Kraus operators of named noise that vanish with its strength, up to a factor."""
+    if kind == "erasure":
+        return np.eye((dim + 1) * dim, dtype=int)[-dim:].reshape(dim, dim + 1, dim)
     units = np.eye(dim**2, dtype=int).reshape(-1, dim, dim)
     if kind == "damping":
         return units[1:2]
@@ -169,6 +171,8 @@ def noise_operators(kind: str, strength: str, dim: int) -> list[str]:
     if kind == "depolarizing":
         goes = f"{goes}/sqrt({dim})"
     first = f"diag(1,{stays})" if kind == "damping" else f"{stays}*eye({dim})"
+    if kind == "erasure":
+        first = f"{stays}*{literal(np.eye(dim + 1, dim, dtype=int))}"
     return [first, *(f"{goes}*{literal(jump)}" for jump in jumps(kind, dim))]
 
 
@@ -194,10 +198,9 @@ def erasure(probability: str) -> Unsized:
     _require_probability("erasure", probability)
 
     def on(dim: int) -> Box:
-        kept = literal(np.eye(dim + 1, dim, dtype=int))
-        lost = np.eye((dim + 1) * dim, dtype=int)[-dim:].reshape(dim, dim + 1, dim)
-        terms = (f"1-({probability})", [kept]), (probability, list(map(literal, lost)))
-        return Box.of(_weighted(*terms), dim + 1, dim)
+        kept, *lost = noise_operators("erasure", probability, dim)
+        operators = [kept] * sign(f"1-({probability})") + lost * sign(probability)
+        return Box.of(operators, dim + 1, dim)
 
     return Unsized(on, added=1)
 
