@@ -34,7 +34,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
         for kind, key in _CONES.items()
     }
     cones["l"] = sum(cones["l"])
-    scale = float(abs(program.objective).max())
+    scale = float(abs(program.objective).max()) or 1.0  # Noise can leave no objective.
     matrix = -program.matrix[:, order].T
     data = {"A": matrix, "b": -program.objective[order] / scale, "c": program.right_side}
 
