@@ -23,6 +23,8 @@ _BLOCK_BYTES = 1e4
 _NONZEROS_PER_ENTRY = 6
 # Under depolarizing noise SCS converges quickly, and overtakes dense steps from this many rows.
 _ROWS_FOR_SCS = 1500
+# Beyond this side, a block is dear for Clarabel, which factors its square.
+_TINY_SIDE = 40
 # Complex entries of a full operator, in the copies that its factorisations make.
 _LIFTED_BYTES = 160
 
@@ -47,8 +49,11 @@ def footprint(task: Task, family: Family) -> Footprint:
     sizes = [packed_size(side, hermitian) for side in variables]
     rows = sum(packed_size(side, hermitian) for side in equations)
     build = _OPERATOR_BYTES * max(sides.first.paths[-1].values()) * levels**2
-    # SCS stalls without the full symmetry. Outcomes give many small blocks, which suit Clarabel.
-    dense_steps = symmetry != "classical" and (symmetry != "unitary" or rows < _ROWS_FOR_SCS)
+    # Outcomes and flags give many small blocks, which suit Clarabel.
+    flags = symmetry != "none" and len(set(sides.second.dims)) > 1
+    tiny_blocks = symmetry == "classical" or (flags and max(variables) <= _TINY_SIDE)
+    # SCS stalls without the full symmetry.
+    dense_steps = not tiny_blocks and (symmetry != "unitary" or rows < _ROWS_FOR_SCS)
     return Footprint(
         rows=rows,
         entries=sum(sizes),
@@ -58,7 +63,7 @@ def footprint(task: Task, family: Family) -> Footprint:
         hermitian=hermitian,
         build_bytes=build + _VARIABLE_BYTES * sum(sizes) + _BLOCK_BYTES * len(sizes),
         newton=float(rows) ** 2 if dense_steps else 0.0,
-        tiny_blocks=symmetry == "classical",
+        tiny_blocks=tiny_blocks,
     )
 
 
