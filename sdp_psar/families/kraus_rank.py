@@ -7,14 +7,35 @@ import numpy as np
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.reading.channels.channel import Channel
+from sdp_psar.reading.forms import channel_distance
+from sdp_psar.reading.gate_set import DOUBLE_PRECISION
 from sdp_psar.system.errors import AmbiguousError
-from sdp_psar.system.thresholds import GAP
+from sdp_psar.system.thresholds import GAP, TINY
 
 # Where the value does not jump, no larger eigenvalue of a Choi matrix is dropped: it may be real
 # noise, and to lose it would flatter the channel.
 _LARGEST_DROPPED = 1e-4
 # An eigenvector of a matrix with exact zeros has this much rounding in their places.
 _ZERO_ENTRY = 1e-15
+# Of operators with length 1, rounding leaves a singular value below this where they are dependent.
+_DEPENDENT = 1e-12
+
+
+def unit_rows(kraus: Array) -> Array:
+    """Return a row of length 1 for each operator. Weak noise makes one short, but no less there.
+
+    One that has lost digits to underflow has no direction, and is left out.
+    """
+    rows = kraus.reshape(len(kraus), -1)
+    sizes = abs(rows).max(axis=1)
+    scaled = rows[sizes > TINY] / sizes[sizes > TINY, None]  # The squares might underflow.
+    return np.asarray(scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
+
+
+def orthonormal(kraus: Array) -> Array:
+    """Return orthonormal operators with the same span."""
+    _, singular, right = np.linalg.svd(unit_rows(kraus), full_matrices=False)
+    return np.asarray(right[singular > _DEPENDENT]).reshape(-1, *kraus.shape[1:])
 
 
 class _Spectrum(NamedTuple):
@@ -67,6 +88,19 @@ def require_clear_rank(channel: Channel) -> None:
             f"{channel.name} has, and the optimum jumps there; give more digits or a smaller "
             "--gate-precision, or ask with --probability 1, where nothing jumps"
         )
+
+
+def dropped_notice(given: Channel, least: Channel) -> list[str]:
+    """Say so if operators are gone. Those that were written out count however small they are."""
+    if given is least:
+        return []
+    written = given.in_kraus_form and len(orthonormal(given.kraus)) > len(least.kraus)
+    if not written and channel_distance(given.kraus, least.kraus) <= DOUBLE_PRECISION:
+        return []
+    return [
+        f"dropped the Kraus operators of {given.name} that are within the precision of zero; if "
+        "that noise is real, give it by name or as an expression, since the optimum may jump"
+    ]
 
 
 def with_least_kraus(channel: Channel, keep_weak: bool) -> Channel:

@@ -14,6 +14,8 @@ Symmetry: TypeAlias = Literal["unitary", "diagonal", "classical", "none"]
 # What rounding leaves of a true zero in a Choi matrix. To neglect this much changes a fidelity by
 # about N times as much, so no noise that a result could show is hidden.
 _CHOI_ROUNDING = 2e-15
+# And this much in the projector on the span of its Kraus operators, if some of those are weak.
+SPAN_ROUNDING = 1e-9
 
 
 class Orbit(NamedTuple):
@@ -27,24 +29,24 @@ class Orbit(NamedTuple):
     symmetry: Symmetry | None = None
 
 
-def symmetry_of(*stacks: Array) -> Symmetry:
+def symmetry_of(*stacks: Array, rounding: float = _CHOI_ROUNDING) -> Symmetry:
     """Return the largest group under which all these maps on one system are covariant."""
     _, returned, dim = stacks[0].shape
     if returned < dim:
         return "none"
     chois = [choi_output_first(kraus) for kraus in stacks]
-    if all(_is_isotropic(choi, dim) for choi in chois):
+    if all(_is_isotropic(choi, dim, rounding) for choi in chois):
         return "unitary"
     # An entry (b, a) of a Kraus operator changes the weight by e_b − e_a.
     levels = np.eye(returned, dtype=int)
     changes = (levels[:, None] - levels[:dim]).reshape(-1, returned)
     mixes = (changes[:, None] != changes).any(axis=2)
-    if all(abs(choi[mixes]).max() <= _CHOI_ROUNDING for choi in chois):
+    if all(abs(choi[mixes]).max() <= rounding for choi in chois):
         return "diagonal"
     return "none"
 
 
-def _is_isotropic(choi: Array, dim: int) -> bool:
+def _is_isotropic(choi: Array, dim: int, rounding: float) -> bool:
     """Is it a combination of the identity and the projector on a maximally entangled state?
 
     A flag must be raised equally often for every input.
@@ -53,13 +55,13 @@ def _is_isotropic(choi: Array, dim: int) -> bool:
     kept = choi[1, 1] * np.eye(dim**2) + choi[0, dim**2 - 1] * np.outer(entangled, entangled)
     fitted = np.diag(choi.diagonal()[::dim].repeat(dim))
     fitted[: dim**2, : dim**2] = kept
-    return bool(abs(choi - fitted).max() <= _CHOI_ROUNDING)
+    return bool(abs(choi - fitted).max() <= rounding)
 
 
-def has_classical_output(kraus: Array) -> bool:
+def has_classical_output(kraus: Array, rounding: float = _CHOI_ROUNDING) -> bool:
     outcome = np.arange(kraus[0].size) // kraus.shape[2]
     coherences = choi_output_first(kraus)[outcome[:, None] != outcome]
-    return bool(abs(coherences).max() <= _CHOI_ROUNDING)
+    return bool(abs(coherences).max() <= rounding)
 
 
 def is_real(kraus: Array) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.families.family import Family
+from sdp_psar.families.kraus_rank import unit_rows
 from sdp_psar.system.errors import AmbiguousError
 
 # Relative to the largest singular value: rounding leaves less than the first of a true zero, and
@@ -15,6 +16,8 @@ def clear_rank(singular: Array, family: Family, scale: float = 1.0) -> int:
     doubt = max(CLEAR, family.doubt())
     if doubt > 1 or ((singular > ZERO * scale) & (singular < doubt * scale)).any():
         advice = "use --model gram" if family.members else "give the noise by name or exactly"
+        if not family.members and family.noise and family.noise.channels[0].expressions:
+            advice = "list a finite set with --gates or --channels, which gets more digits"
         raise AmbiguousError(
             "the channels nearly obey a relation at which the optimum jumps, and this model "
             f"cannot tell whether it holds; {advice}, or use --probability 1"
@@ -23,8 +26,6 @@ def clear_rank(singular: Array, family: Family, scale: float = 1.0) -> int:
 
 
 def span_of(kraus: Array, family: Family) -> Array:
-    """Return orthonormal operators. Weak noise makes one short, but no less independent."""
-    rows = kraus[kraus.any(axis=(1, 2))].reshape(-1, kraus[0].size)
-    unit_rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
-    _, singular, right = np.linalg.svd(unit_rows, full_matrices=False)
+    """Return orthonormal operators, if it is clear how many there are."""
+    _, singular, right = np.linalg.svd(unit_rows(kraus), full_matrices=False)
     return np.asarray(right[: clear_rank(singular, family)]).reshape(-1, *kraus.shape[1:])

@@ -19,6 +19,8 @@ _Read = TypeVar("_Read")
 _LITERAL = re.compile(rf"(?<![\w.]){DECIMAL}")
 # Twice what writing a float with 15 digits can change, relative to its size.
 _SLIP = Decimal("1e-14")
+# An operator is told from zero if it is this many times its error.
+_CLEARLY = 100
 
 
 def with_floats(read: _Read, floats: frozenset[Decimal]) -> _Read:
@@ -28,7 +30,8 @@ def with_floats(read: _Read, floats: frozenset[Decimal]) -> _Read:
     changed: Any = read
     match read:
         case Channel() if precision := _precision(read.name, read.expressions, floats):
-            changed = replace(read, precision=precision, expressions=())
+            if not _would_lose_an_operator(read, precision, floats):
+                changed = replace(read, precision=precision, expressions=())
         case GateSet():
             gates = with_floats(ChannelSet.of(read), floats).channels
             exact = tuple(gate.expressions[0] if gate.expressions else None for gate in gates)
@@ -41,13 +44,24 @@ def with_floats(read: _Read, floats: frozenset[Decimal]) -> _Read:
     return result
 
 
+def _would_lose_an_operator(channel: Channel, precision: float, floats: frozenset[Decimal]) -> bool:
+    """A float of 1e-30 is not 0, though the operator that it weighs is below any precision."""
+    sizes = abs(channel.kraus).max(axis=(1, 2))
+    return any(
+        _CLEARLY * (_moves(expression, floats) or 0.0) < size < _CLEARLY * precision
+        for expression, size in zip(channel.expressions, sizes, strict=True)
+    )
+
+
 @functools.lru_cache(maxsize=4096)
+def _moves(expression: str, floats: frozenset[Decimal]) -> float | None:
+    """How far an entry moves when the floats do, as RZ(1000*a) magnifies it; None without any."""
+    held = floats.intersection(map(Decimal, _LITERAL.findall(expression)))
+    return sum(_move(expression, number) for number in held) if held else None
+
+
 def _precision(name: str, expressions: tuple[str, ...], floats: frozenset[Decimal]) -> float:
-    """How far an entry moves when the floats do, as RZ(1000*a) magnifies it; 0 without any."""
-    moves = []
-    for expression in expressions:
-        if held := floats.intersection(map(Decimal, _LITERAL.findall(expression))):
-            moves.append(sum(_move(expression, number) for number in held))
+    moves = [move for each in expressions if (move := _moves(each, floats)) is not None]
     if moves and max(moves) > COARSEST_PRECISION:
         raise InputError(
             f"{name} changes by {max(moves):.1g} within the precision of a float in --let; "

@@ -74,6 +74,16 @@ def _vanishes(matrix: Any) -> bool:
     return all(entry.abs_upper() < arb(2) ** (-ctx.prec // 2) for entry in matrix.entries())
 
 
+def exactly_zero(expression: str) -> bool:
+    with working_precision(working_bits([expression])):
+        return _vanishes(exact_matrix(expression))
+
+
+def exactly_real(expression: str) -> bool:
+    """In doubles, RZ(1e-400) is real too."""
+    return all(entry.imag.contains(0) for entry in exact_matrix(expression).entries())
+
+
 def exactly_unitary(expression: str | None) -> bool:
     """`0.7071067811865476` is exact as a number, but a matrix made of it is a rounded gate."""
     return expression is not None and exactly_complete([expression])

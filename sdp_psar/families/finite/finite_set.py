@@ -32,12 +32,13 @@ from sdp_psar.families.finite.parts import Parts
 from sdp_psar.families.finite.probing import Probing
 from sdp_psar.families.finite.sectors import BlockSizes, Sectors, row_rank
 from sdp_psar.families.finite.whitened import PRECISE_ZERO, Whitened, whiten
-from sdp_psar.families.kraus_rank import has_weak_noise
+from sdp_psar.families.kraus_rank import dropped_notice, has_weak_noise
 from sdp_psar.families.question import Question
 from sdp_psar.families.targets import SAME
 from sdp_psar.reading.channels.channel import Channel, ChannelSet
 from sdp_psar.reading.channels.noise import Noise
 from sdp_psar.reading.gate_set import GateSet
+from sdp_psar.reading.precision import exactly_real
 
 # With fewer than four sectors, dense maps beat the presolve's sparse ones.
 _WORTH_SPLITTING = 0.3
@@ -130,7 +131,10 @@ class FiniteSet(Family):
 
     @functools.cached_property
     def real(self) -> bool:  # type: ignore[override]
-        return self._stays and not any(x.kraus.imag.any() for x in self._least.channels)
+        channels = self._least.channels
+        if not self._stays or any(x.kraus.imag.any() for x in channels):
+            return False
+        return all(exactly_real(each) for x in channels for each in x.expressions)
 
     @functools.cached_property
     def spaces(self) -> Whitened:
@@ -337,7 +341,15 @@ class FiniteSet(Family):
             options["noise"] = dataclasses.replace(self.noise, channels=noise)
         if targets != self._parts.targets:
             options |= {"target": SAME.name, "targets": ChannelSet(targets)}
-        return options, self.spaces.notices
+        notices = list(self.spaces.notices)
+        if self._asked.jumps:  # The spaces speak only of what they changed visibly.
+            each = zip(
+                *(x.channels for x in (self._parts, self._least, self.spaces.parts)), strict=True
+            )
+            notices += [
+                x for read, least, now in each if now is read for x in dropped_notice(read, least)
+            ]
+        return options, notices
 
     def examples(self, count: int, generator: np.random.Generator) -> list[Example]:
         return self.spaces.parts.examples(self.target)

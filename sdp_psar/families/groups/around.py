@@ -11,7 +11,8 @@ from sdp_psar.algebra.counting import monomial_count
 from sdp_psar.algebra.haar import haar_gates
 from sdp_psar.families.family import Example
 from sdp_psar.families.groups.unitary import UnitaryGates
-from sdp_psar.families.orbit import Orbit, has_classical_output, symmetry_of
+from sdp_psar.families.kraus_rank import orthonormal
+from sdp_psar.families.orbit import SPAN_ROUNDING, Orbit, has_classical_output, symmetry_of
 from sdp_psar.families.question import Question
 from sdp_psar.reading.channels.noise import Noise
 
@@ -70,7 +71,13 @@ class Measurements(TurnedChannel):
         return [self._projectors @ gate for gate in self.sample(count, generator)]
 
     def objection(self) -> str | None:
-        if self.noise and not has_classical_output(self._noisy(self._projectors)):
+        if not self.noise:
+            return super().objection()
+        box = self._noisy(self._projectors)
+        classical = has_classical_output(box)
+        if self.question.exact:  # It sees an operator whose weight the Choi matrix hides.
+            classical &= has_classical_output(orthonormal(box), SPAN_ROUNDING)
+        if not classical:
             return "noise after a measurement must leave its outcome classical, as flip:P does"
         return super().objection()
 
@@ -91,7 +98,12 @@ class Isometries(TurnedChannel):
         return list(haar_gates(count, self.before_noise, generator)[:, None, :, : self.dim])
 
     def objection(self) -> str | None:
-        if self.noise and symmetry_of(self.noise.channels[0].kraus) != "unitary":
+        if not (self.noise and self.least_noise):
+            return super().objection()
+        symmetries = {symmetry_of(self.noise.channels[0].kraus)}
+        if self.question.exact:  # It sees an operator whose weight the Choi matrix hides.
+            symmetries.add(symmetry_of(orthonormal(self.least_noise.kraus), rounding=SPAN_ROUNDING))
+        if symmetries != {"unitary"}:
             return (
                 "noise after all isometries must be depolarizing or an erasure, which treat them "
                 "all alike"

@@ -8,6 +8,7 @@ import functools
 import itertools
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,14 +17,12 @@ from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.algebra.channels import followed_by
 from sdp_psar.families.family import Branch, Example, Family, Label, Maps, ParallelBlock, pruned
 from sdp_psar.families.groups.equal import EqualRows
-from sdp_psar.families.kraus_rank import require_clear_rank, with_least_kraus
+from sdp_psar.families.groups.support import shows_in_doubles
+from sdp_psar.families.kraus_rank import dropped_notice, require_clear_rank, with_least_kraus
 from sdp_psar.reading.channels.channel import Channel
-from sdp_psar.reading.exact.language import finest_bits
 
 # Noise is known to its precision, and its words to this many times that.
 _DOUBT = 30
-# Doubles show a detail of exact noise down to about 1e-12.
-_SEEN_BITS = 40
 
 
 class Group(Family):
@@ -78,10 +77,17 @@ class Group(Family):
         channel = self.least_noise
         if channel is None or not channel.expressions:
             return _DOUBT * channel.precision if channel else 0.0
+        return 0.0 if self._noise_shows else math.inf
+
+    @functools.cached_property
+    def _noise_shows(self) -> bool:
         assert self.noise is not None
-        if (strength := self.noise.strength) is not None:
-            return math.inf if 0 < min(strength, 1 - strength) < 2.0**-_SEEN_BITS else 0.0
-        return math.inf if max(map(finest_bits, channel.expressions)) > _SEEN_BITS else 0.0
+        return shows_in_doubles(self.noise.channels[0], self.noise.strength)
+
+    def decided(self) -> tuple[dict[str, Any], list[str]]:
+        if not (self.noise and self.least_noise and self.question.exact):
+            return {}, []
+        return {}, dropped_notice(self.noise.channels[0], self.least_noise)
 
     @functools.cached_property
     def least_noise(self) -> Channel | None:

@@ -33,7 +33,7 @@ from sdp_psar.reading.forms import (
 )
 from sdp_psar.reading.gate_set import DOUBLE_PRECISION, WORKING_PRECISION, Found
 from sdp_psar.reading.limits import show_shape
-from sdp_psar.reading.precision import exactly_complete
+from sdp_psar.reading.precision import exactly_complete, exactly_zero
 from sdp_psar.system.errors import InputError, MeaninglessError
 from sdp_psar.system.thresholds import COARSEST_PRECISION
 
@@ -298,6 +298,8 @@ def _choose(
 def _with_expressions(channel: Channel, found: Sequence[Found], request: Request) -> Channel:
     if channel.form != "kraus":
         return channel
+    if any(x.expression and not x.matrix.any() and not exactly_zero(x.expression) for x in found):
+        raise InputError("a Kraus operator is too small for a double")
     if request.precision is None:  # A gate that was cleaned before no longer shows its digits.
         known = max(each.precision for each in found)
         channel = replace(channel, precision=max(channel.precision, known))

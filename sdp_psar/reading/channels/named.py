@@ -19,6 +19,7 @@ from sdp_psar.reading.expressions.box_evaluator import (
     usage,
 )
 from sdp_psar.reading.expressions.boxes import KINDS, LARGEST_DIM, OF_QUBITS, jumps, noise_operators
+from sdp_psar.reading.expressions.decimals import probability_read
 from sdp_psar.reading.expressions.evaluator import Evaluator
 from sdp_psar.reading.expressions.notation import Dialect
 from sdp_psar.reading.limits import Work
@@ -67,8 +68,7 @@ def parse_named(text: str) -> Named:
 
 def _strength(text: str) -> tuple[str, str]:
     try:
-        # Stored cases go by this spelling, in which 0.1 + 0.2 as Python prints it is 0.3.
-        decimal = f"{float(text) + 0.0:.15g}"
+        decimal = probability_read(text)
     except ValueError:
         evaluator = Evaluator(Dialect.UNKNOWN)
         return " ".join(text.split()), evaluator.builder.source(evaluator.scalar(text))

@@ -15,6 +15,7 @@ from sdp_psar.reading.channels.named import named_channel, parse_named
 from sdp_psar.reading.channels.read import read_each
 from sdp_psar.reading.forms import FORMS
 from sdp_psar.reading.gate_set import LONGEST_LABEL
+from sdp_psar.reading.precision import exactly_one_channel
 from sdp_psar.system.checks import by_name
 from sdp_psar.system.errors import InputError, MeaninglessError
 
@@ -45,19 +46,8 @@ class Noise:
 
     @property
     def trivial(self) -> bool:
-        """Exact noise counts however weak it is, since exact retrieval jumps where it starts."""
-        identity = np.eye(self.channels[0].input_dim)
-        if self.output_dim != len(identity):
-            return False
-
-        def does_nothing(channel: Channel) -> bool:
-            if channel.expressions:
-                return bool((channel.kraus == channel.kraus[:, :1, :1] * identity).all())
-            return bool(
-                abs(superoperator(channel.kraus) - superoperator(identity[None])).max() < _UNSEEN
-            )
-
-        return all(map(does_nothing, self.channels))
+        """Noise counts however weak it is, since exact retrieval jumps where it starts."""
+        return all(map(_does_nothing, self.channels))
 
     @property
     def real(self) -> bool:
@@ -94,6 +84,18 @@ class Noise:
         pairs = zip(details, operators, strict=True)
         channels = tuple(Channel.from_record(each | {"kraus": kraus}) for each, kraus in pairs)
         return cls(name, channels, notices=tuple(record.get("noise_notices", ())))
+
+
+def _does_nothing(channel: Channel) -> bool:
+    kraus, identity = channel.kraus, np.eye(channel.input_dim)
+    if channel.output_dim != channel.input_dim:
+        return False
+    if not channel.in_kraus_form:
+        return bool(abs(superoperator(kraus) - superoperator(identity[None])).max() < _UNSEEN)
+    rest, sizes = (abs(x).max(axis=(1, 2)) for x in (kraus - kraus[:, :1, :1] * identity, kraus))
+    if not channel.expressions:
+        return bool((rest <= _UNSEEN * sizes).all())
+    return not rest.any() and exactly_one_channel(channel.expressions, [f"eye({len(identity)})"])
 
 
 def superoperator(kraus: Array) -> Array:

@@ -1,6 +1,7 @@
 """The language of --gates, --channels, --noise and --targets: expressions in gates and channels."""
 
 import ast
+import contextlib
 import functools
 import re
 from collections.abc import Callable
@@ -11,9 +12,10 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.reading.expressions import boxes
 from sdp_psar.reading.expressions.boxes import KINDS, Box, Unsized
+from sdp_psar.reading.expressions.decimals import is_beyond_a_double, probability_read, to_15_digits
 from sdp_psar.reading.expressions.evaluator import Evaluator
 from sdp_psar.reading.expressions.functions import canonical
-from sdp_psar.reading.expressions.notation import Dialect, quote
+from sdp_psar.reading.expressions.notation import DECIMAL, Dialect, quote
 from sdp_psar.reading.expressions.syntax import Token
 from sdp_psar.reading.expressions.terms import Term, Value, is_matrix, is_scalar
 from sdp_psar.reading.gate_set import WORKING_PRECISION
@@ -163,7 +165,7 @@ class BoxEvaluator(Evaluator):
         fitting = len(arguments) == len(parameters.split(",")) and all(map(is_scalar, arguments))
         if name not in _OF_NUMBERS or not fitting:
             raise InputError(usage(name))
-        return _OF_NUMBERS[name][0](*map(self._parameter, arguments))
+        return self._of_numbers(name, arguments)
 
     def _basis(self, observable: Value) -> Box:
         if isinstance(observable, BoxTerm):
@@ -176,9 +178,18 @@ class BoxEvaluator(Evaluator):
             )
         return box
 
-    def _parameter(self, number: Term) -> str:
-        """As after a colon, a decimal is read to 15 digits, so that a float means what it shows."""
-        source = self.builder.source(number)
-        if number.literal and not number.literal.imag:
-            return f"{number.literal.real:.15g}"
-        return source
+    def _of_numbers(self, name: str, arguments: list[Term]) -> Box | Unsized:
+        """Digits that no float has stay if they add a Kraus operator, as just below T2 = 2T1."""
+        read = to_15_digits if name == "thermal" else probability_read
+        cut, whole = [], []
+        for number in arguments:
+            source = self.builder.source(number)
+            is_decimal = number.literal and re.fullmatch(rf"[-+]?{DECIMAL}", number.text)
+            cut.append(read(number.text) if is_decimal else source)
+            whole.append(source if is_decimal and is_beyond_a_double(number.text) else cut[-1])
+        make = _OF_NUMBERS[name][0]
+        if isinstance(box := make(*cut), Box) and whole != cut:
+            with contextlib.suppress(InputError):  # Only the cut makes it a channel.
+                if isinstance(finer := make(*whole), Box) and finer.count > box.count:
+                    return finer
+        return box
