@@ -21,7 +21,7 @@ def erasure(p, dim=2):
 
 
 @pytest.mark.parametrize(
-    "p", [1e-9, 0.3, 1, *(pytest.param(p, marks=slow) for p in (0, 1e-6, 1e-3, 1 - 1e-9))]
+    "p", [0.3, *(pytest.param(p, marks=slow) for p in (0, 1e-9, 1e-6, 1e-3, 1 - 1e-9, 1))]
 )
 @pytest.mark.parametrize(
     ("options", "lossless", "blind"),
@@ -157,13 +157,16 @@ def test_only_a_classical_level_is_a_flag(noise, symmetry):
     assert symmetry_of(show(noise=noise).noise[0].kraus) == symmetry
 
 
+@slow
 def test_a_search_reaches_the_optimum(solved):
     options = CERTAIN | {"gates": "H,S", "noise": "erasure:0.1", "success": "average"}
     found = solve(Task(1, ancilla=2, **options))
     assert found.value == pytest.approx(solved(Task(1, **options)).value, abs=1e-6)
 
 
-@pytest.mark.parametrize("noise", ["erasure(0.1)", "erasure(0.1),erasure(0.3)*damping(0.1)"])
+@pytest.mark.parametrize(
+    "noise", ["erasure(0.1)", pytest.param("erasure(0.1),erasure(0.3)*damping(0.1)", marks=slow)]
+)
 def test_it_is_proved_for_a_finite_set(solved, noise):
     task = Task(1, gates="H,S", noise=noise, target="inverse", probability=1)
     certificate, value = certify(task), solved(task).value

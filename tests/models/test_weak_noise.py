@@ -11,6 +11,7 @@ I, X = np.eye(2), np.array([[0, 1], [1, 0]])  # noqa: E741
 NINES = "0." + "9" * 20
 # They span all operators, so as for all gates, one use of a Pauli error leaves nothing exact.
 SPANNING = "H,S,T,I,X"
+slow = pytest.mark.slow
 pytestmark = pytest.mark.filterwarnings("ignore::sdp_psar.PsarWarning")
 
 
@@ -34,7 +35,7 @@ def test_what_underflows_is_refused(options):
         Task(1, **options)
 
 
-@pytest.mark.parametrize("gates", ["unitary", SPANNING])
+@pytest.mark.parametrize("gates", ["unitary", pytest.param(SPANNING, marks=slow)])
 @pytest.mark.parametrize(
     "options",
     [
@@ -72,7 +73,7 @@ def test_only_noise_that_can_be_seen_or_undone_is_harmless(solved, options, valu
     "noise",
     [
         "RZ(1e-400)/sqrt(2),RZ(-1e-400)/sqrt(2)",
-        "diag([1,cos(1e-7)])/sqrt(2),I/sqrt(2),sin(1e-7)*(X+i*Y)/sqrt(8)",
+        "(1+cos(1e-7))*I/sqrt(8)+(1-cos(1e-7))*Z/sqrt(8),I/sqrt(2),sin(1e-7)*X*(I-Z)/sqrt(8)",
         "pauli(0,0,1e-640)",
         "damping:1e-15",
     ],
@@ -87,14 +88,17 @@ def test_a_span_that_doubles_miss_has_no_value_for_a_group_and_the_advice_helps(
 
 @pytest.mark.parametrize(
     ("channels", "noise"),
-    [("isometry:2", "dephasing:1e-30"), ("measurement", [np.eye(3, 2), 1e-10 * np.outer([0, 1, 1], I[0])])],
+    [
+        ("isometry:2", "dephasing:1e-30"),
+        ("measurement", [np.eye(3, 2), 1e-10 * np.outer([0, 1, 1], I[0])]),
+    ],
 )
 def test_weak_noise_breaks_the_symmetry_that_exact_retrieval_assumes(channels, noise):
     with pytest.raises(InputError, match="noise after"):
         solve(Task(1, channels=channels, noise=noise))
 
 
-@pytest.mark.parametrize("gates", ["unitary", SPANNING])
+@pytest.mark.parametrize("gates", ["unitary", pytest.param(SPANNING, marks=slow)])
 def test_numbers_below_their_precision_are_not_dropped_in_silence(gates):
     with pytest.warns(PsarWarning, match="dropped the Kraus operators"):
         solve(Task(1, gates=gates, noise=[I, 1e-200 * X]))
