@@ -256,4 +256,4 @@ def _new_family(task: Task) -> Family:
 
     targets = with_floats(target.listed(boxes) or task.targets, task.let, task.gate_precision)
     boxes = with_floats(boxes, task.let, task.gate_precision)
-    return FiniteSet(boxes, question, noise, task.prior, targets)
+    return FiniteSet(boxes, question, noise, task.prior, targets, task.gate_precision is not None)

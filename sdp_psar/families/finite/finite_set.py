@@ -37,6 +37,8 @@ from sdp_psar.families.question import Question
 from sdp_psar.families.targets import SAME
 from sdp_psar.reading.channels.channel import Channel, ChannelSet
 from sdp_psar.reading.channels.noise import Noise
+from sdp_psar.reading.channels.siblings import as_coarse_as_siblings
+from sdp_psar.reading.clean import abridge
 from sdp_psar.reading.gate_set import GateSet
 from sdp_psar.reading.precision import exactly_real
 
@@ -49,7 +51,10 @@ _PRODUCT_ERROR = 10
 
 
 class FiniteSet(Family):
-    """The spaces of a set for one question. They are built when they are first asked for."""
+    """The spaces of a set for one question. They are built when they are first asked for.
+
+    `stated` says that the user gave the precision, so that no member speaks for another.
+    """
 
     given: GateSet | ChannelSet
     packages = ("python-flint",)
@@ -61,8 +66,10 @@ class FiniteSet(Family):
         noise: Noise | None = None,
         prior: Sequence[float] | None = None,
         targets: ChannelSet | None = None,
+        stated: bool = False,
     ) -> None:
         super().__init__(boxes.dim, question, noise)
+        self._stated, self._noise_as_read = stated, noise
         self.given, self.members, self.listed = boxes, boxes.names, targets
         self.notices = (*boxes.notices, *self.notices, *(targets.notices if targets else ()))
         self.prior = np.array(prior or [1 / len(boxes.names)] * len(boxes.names))
@@ -76,8 +83,28 @@ class FiniteSet(Family):
         return Parts(*(each.channels if each else () for each in given))
 
     @functools.cached_property
+    def _uncertain(self) -> Parts:
+        """The parts with the errors that a bound allows for. The value is of them as read."""
+        if not self.coarsened:
+            return self._parts
+        return self._as_read.with_channels(as_coarse_as_siblings(self._as_read.channels))
+
+    @property
+    def _as_read(self) -> Parts:
+        """Noise that seems to do nothing may still differ between members, and tell them apart."""
+        noise = self._noise_as_read.channels if self._noise_as_read else ()
+        return self._parts._replace(noise=noise) if len(noise) > 1 else self._parts
+
+    @functools.cached_property
+    def coarsened(self) -> list[str]:
+        """The parts that look exact, but whose bound allows for the rounding of the others."""
+        read = () if self._stated else self._as_read.channels
+        pairs = zip(read, as_coarse_as_siblings(read), strict=True)
+        return [before.name or "the noise" for before, after in pairs if before is not after]
+
+    @functools.cached_property
     def can_jump(self) -> bool:
-        return uncertainty.can_jump(self._parts, self.question)
+        return uncertainty.can_jump(self._uncertain, self.question)
 
     @functools.cached_property
     def needs_bound(self) -> bool:
@@ -104,7 +131,7 @@ class FiniteSet(Family):
         )
 
     def leeways(self, centre: "FiniteSet") -> list[uncertainty.Leeway]:
-        return uncertainty.leeways(self._parts, centre.spaces.parts, self.question)
+        return uncertainty.leeways(self._uncertain, centre.spaces.parts, self.question)
 
     @functools.cached_property
     def _least(self) -> Parts:
@@ -349,6 +376,11 @@ class FiniteSet(Family):
             notices += [
                 x for read, least, now in each if now is read for x in dropped_notice(read, least)
             ]
+        if self.needs_bound and self.coarsened:
+            notices.append(
+                f"the few digits of {abridge(self.coarsened)} may have been rounded as the other "
+                "numbers were, and the bound allows for that; give by name what is exact"
+            )
         return options, notices
 
     def examples(self, count: int, generator: np.random.Generator) -> list[Example]:

@@ -1,5 +1,7 @@
 """What the members of a finite set are made of: a box, perhaps noise after it, and a target."""
 
+import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdp_psar.algebra.arrays import Array
@@ -25,6 +27,11 @@ class Parts(NamedTuple):
     @property
     def exact(self) -> bool:
         return all(channel.expressions for channel in self.channels)
+
+    def with_channels(self, channels: Sequence[Channel]) -> "Parts":
+        """Invert `channels`."""
+        ends = itertools.pairwise([0, *itertools.accumulate(map(len, self))])
+        return Parts(*(tuple(channels[start:stop]) for start, stop in ends))
 
     def in_use(self, member: int) -> tuple[Channel, ...]:
         """Return a member's box, and its noise if there is any."""

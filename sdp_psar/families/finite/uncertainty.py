@@ -4,6 +4,7 @@ Rounding can break a symmetry that channels share without changing any rank, so 
 sees it. These radii let a program allow for every set within the precision instead.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ class Leeway(NamedTuple):
 
 
 def _entry_error(channel: Channel) -> float:
-    return 0.0 if channel.expressions else max(channel.precision, channel.last_digit)
+    return max(0.0 if channel.expressions else channel.precision, channel.last_digit)
 
 
 def choi_radius(channel: Channel) -> float:
@@ -61,14 +62,19 @@ def diamond_shift(read: Channel, used: Channel) -> float:
 def leeways(read: Parts, used: Parts, question: Question) -> list[Leeway]:
     """Say how far each member that is `used` can be from the one that was meant."""
 
-    def radius(before: Channel, after: Channel) -> float:
-        return diamond_radius(before) + diamond_shift(before, after)
+    def radius(before: Channel, after: Channel | None) -> float:
+        return diamond_radius(before) + (diamond_shift(before, after) if after else 0.0)
+
+    def in_one_use(member: int) -> float:
+        # Noise that was read as none is not among what is used.
+        pairs = itertools.zip_longest(read.in_use(member), used.in_use(member))
+        return sum(itertools.starmap(radius, pairs))
 
     copies = 0 if question.target.classical else question.target.copies
     targets = zip(read.targets or read.boxes, used.targets or used.boxes, strict=True)
     return [
         Leeway(
-            uses=question.uses * sum(map(radius, read.in_use(member), used.in_use(member))),
+            uses=question.uses * in_one_use(member),
             target=copies * radius(*target),
         )
         for member, target in enumerate(targets)
