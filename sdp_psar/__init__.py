@@ -4,6 +4,8 @@ The public interface is the names in `__all__` here, in `sdp_psar.combs`, in `sd
 and in `sdp_psar.batch`. Everything else is private and may change.
 """
 
+from sdp_psar import errors as errors
+from sdp_psar import result as result
 from sdp_psar.api import Certificate, certify, channel, confirm, export, plot, show, sweep, verify
 from sdp_psar.api.solve import solve
 from sdp_psar.engine.result import Result
