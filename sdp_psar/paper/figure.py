@@ -12,8 +12,10 @@ from sdp_psar.paper.closed_forms import closed_form
 from sdp_psar.report.axes import AXES
 from sdp_psar.report.figures import house_style
 from sdp_psar.report.plot import draw_results
+from sdp_psar.report.sweep import axis_for
 from sdp_psar.runs.trust import is_outdated
 from sdp_psar.system.errors import InputError
+from sdp_psar.task.names import record_in
 from sdp_psar.task.options import OPTIONS
 
 _WHOLE = {"format_version", *(name for name, option in OPTIONS.items() if option.kind is int)}
@@ -47,13 +49,14 @@ def figure_of(results: Any, against: str | None, title: str) -> Figure:
         if not {"format_version", "requested_solver", "status", "value"} <= set(results.columns):
             raise InputError("plot needs all the columns of the table; select rows only")
         rows = results.to_dict("records")
-        read = list(map(_result, rows))
-        if against in results.columns and against not in AXES:
+        read = [_result(record_in(row)) for row in rows]
+        if against in results.columns and axis_for(list(filter(None, read)), against) not in AXES:
             column = {id(x): row[against] for x, row in zip(read, rows, strict=True)}
         results = filter(None, read)
     listed = list(results) if isinstance(results, Iterable) else [results]
     if not all(isinstance(result, Result) for result in listed):
         raise InputError("plot takes a table from sweep or load_results, or a list of results")
+    against = axis_for(listed, against)
     with house_style():
         figure = _Shown()
         draw_results(

@@ -59,13 +59,24 @@ AXES = {
 }
 # These bound the memory. Off the x axis they belong to the method, as the storage does.
 MEMORY = ("ancilla", "record")
+_NUMBER = "let."
 SIZES = tuple(name for name, axis in AXES.items() if axis.is_size)
+
+
+def number_axis(name: str) -> str:
+    """Return the axis of a name of `let`, which an option or a result may have too."""
+    return _NUMBER + name
+
+
+def number_on(axis: str) -> str | None:
+    """Invert `number_axis`."""
+    return axis.removeprefix(_NUMBER) if axis.startswith(_NUMBER) else None
 
 
 def place(task: Task, option: str) -> float:
     """Return the value of an option or of a name of `let`. Noise that follows a name has none."""
     if option not in AXES:
-        return task.let[option] if task.let and option in task.let else -math.inf
+        return task.let.get(number_on(option) or "", -math.inf) if task.let else -math.inf
     return 0 if option in written(task) else AXES[option].place(task)
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from sdp_psar.engine.result import Result
-from sdp_psar.report.axes import AXES, MEMORY, SIZES
+from sdp_psar.report.axes import AXES, MEMORY, SIZES, number_on
 from sdp_psar.report.document import Picture
 from sdp_psar.report.figures import COLUMN_INCHES, RESOLUTION, figure, plot_text
 from sdp_psar.report.labels import colour_of, name_curves, tag
@@ -116,7 +116,7 @@ def _errors_fall_far(sweep: Sweep) -> bool:
 
 def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
     tasks = " and ".join(f"“{name}”" for name in by_question(sweep.results, shared(sweep.along)))
-    axis = sweep.against
+    axis = number_on(sweep.against) or sweep.against
     if sweep.against in AXES:
         axis = axis_words(sweep, AXES[sweep.against].in_caption)
     best = "" if searched(sweep.results) else "best "
@@ -201,7 +201,7 @@ def _value_range(sweep: Sweep) -> tuple[float, float]:
         largest = max(*map(value_of, sweep.results), _LEAST_DISTANCE)
         return -_ROOM * largest, (1 + _ROOM) * largest
     # Noise or an angle may move a value by too little to be seen on the whole range.
-    close = sweep.along == "noise" or any(sweep.along in (r.task.let or ()) for r in sweep.results)
+    close = sweep.along == "noise" or bool(number_on(sweep.along))
     # Guessing already gives some fidelity, so only a success probability has 0 as its floor.
     close = close or bool(sweep.quantity.shortfall)
     values = list(map(value_of, sweep.results)) if close else [0, 1]

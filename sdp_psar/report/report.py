@@ -20,7 +20,7 @@ from sdp_psar.report.series import (
     is_earlier,
     solved,
 )
-from sdp_psar.report.sweep import column_of, shared, style_names, swept
+from sdp_psar.report.sweep import axis_for, column_of, shared, style_names, swept
 from sdp_psar.runs.case import Record
 from sdp_psar.runs.store import RESULTS, Description, read_experiment, read_records
 from sdp_psar.runs.trust import NO_BOUND, OUTDATED, is_outdated, lacks_bound
@@ -55,7 +55,7 @@ def write_report(
     if kind in kinds:
         parts, doubts = kinds[kind]([each for each in results if not is_earlier(each)], folder)
     else:
-        parts = list(_figures(results, folder, title, closed_form, against))
+        parts = list(_figures(results, folder, title, closed_form, axis_for(results, against)))
     certificates, unproved = tables.certificates_table(folder)
     listed = [
         *tables.values_tables(results, closed_form),

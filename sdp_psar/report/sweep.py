@@ -9,11 +9,21 @@ from typing import Any, TypeAlias
 
 from sdp_psar.engine.result import Result
 from sdp_psar.families.targets import SAME
-from sdp_psar.report.axes import AXES, MEMORY, Quantity, place, shared_quantity, written
+from sdp_psar.report.axes import (
+    AXES,
+    MEMORY,
+    Quantity,
+    number_axis,
+    number_on,
+    place,
+    shared_quantity,
+    written,
+)
 from sdp_psar.report.figures import plot_text
 from sdp_psar.report.series import by_question, grouped, method, solved
 from sdp_psar.system.checks import shown
 from sdp_psar.system.errors import InputError
+from sdp_psar.task.names import field_of, heading
 from sdp_psar.task.task import Task, target_of
 
 # Results that differ only in these options of the question share a figure.
@@ -49,6 +59,13 @@ def _let_names(results: Sequence[Result]) -> list[str]:
     return sorted({name for result in results for name in result.task.let or ()})
 
 
+def axis_for(results: Sequence[Result], column: str | None) -> str | None:
+    """Return the axis that a column of these results' table stands for."""
+    if column is None:
+        return None
+    return number_axis(column) if column in _let_names(results) else field_of(column)
+
+
 def _symbol(name: str) -> str:
     if indexed := re.fullmatch(r"([^\W\d_]+)_?(\d+)", name):
         return f"{_symbol(indexed[1])}_{{{indexed[2]}}}"
@@ -62,7 +79,7 @@ def swept(results: Sequence[Result], column: Column | None = None) -> str:
 
     N comes before d and copies. With a column, it must change along the curves; else there is "".
     """
-    options = [*_let_names(results), *AXES]
+    options = [*map(number_axis, _let_names(results)), *AXES]
     varied = [x for x in options if len({place(result.task, x) for result in results}) > 1]
 
     def curves(option: str) -> list[list[Result]]:
@@ -89,7 +106,9 @@ def column_of(results: Sequence[Result], name: str) -> Column:
         task = result.task
         if name in AXES:
             return AXES[name].place(task)
-        return task.let[name] if task.let and name in task.let else result.to_record().get(name)
+        if number := number_on(name):
+            return task.let.get(number) if task.let else None
+        return result.to_record().get(name)
 
     return {id(result): cell(result) for result in results}
 
@@ -112,8 +131,10 @@ def _positions(
         return _memory_positions(results, name)
     cells = {id(result): column[id(result)] for result in results}
     missing = [cell for cell in cells.values() if _is_blank(cell)]
+    name = number_on(name) or name
     if missing:
-        usual = ", ".join([*_let_names(results), *AXES])
+        names = _let_names(results)
+        usual = ", ".join([*names, *(heading(option, names) for option in AXES)])
         raise InputError(
             f"results can be drawn against {usual} or another column, but {len(missing)} of "
             f"{len(cells)} have no value for {shown(name)}"
@@ -174,7 +195,7 @@ def arrange(
     column = column or column_of(results, against)
     places, ticks = _positions(results, against, column)
     follows = any(against in written(result.task) for result in results)
-    if follows or against not in (*AXES, *_let_names(results)):
+    if follows or not (against in AXES or number_on(against)):
         along = swept(results, column)
 
     styles = style_names(results, along)
@@ -218,8 +239,8 @@ def _label_parts(results: Sequence[Result], along: str) -> list[tuple[tuple[floa
             if option != along:
                 row[option] = (place(task, option), f"${symbol}={place(task, option):.15g}$")
         for name in let_names:
-            if name != along:
-                row[f"let {name}"] = (place(task, name), _let_word(task, name))
+            if (axis := number_axis(name)) != along:
+                row[axis] = (place(task, axis), _let_word(task, name))
         rows.append(row)
     varied = [name for name in rows[0] if len({row[name] for row in rows}) > 1]
     # The size is in no title, so a figure says it even where it is the same throughout.
@@ -251,8 +272,8 @@ def axis_words(sweep: Sweep, text: str) -> str:
 
 
 def axis_label(sweep: Sweep) -> str:
-    if sweep.against in _let_names(sweep.results):
-        return f"${_symbol(sweep.against)}$"
+    if name := number_on(sweep.against):
+        return f"${_symbol(name)}$"
     if sweep.against not in AXES:
         return plot_text(sweep.against.replace("_", " "))
     channels = grouped(sweep.results, lambda result: _channel(result.task))
@@ -273,7 +294,8 @@ def fixed_options(sweep: Sweep, title: str) -> str:
     words += [
         _let_word(task, name)
         for name in task.let or ()
-        if name != sweep.along and f"${_symbol(name)}=" not in said and f"{name}=" not in title
+        if name != number_on(sweep.along)
+        if f"${_symbol(name)}=" not in said and f"{name}=" not in title
     ]
     # N and d mean the same throughout, while P and F need saying.
     words += [

@@ -13,49 +13,59 @@ from sdp_psar.runs.store import RESULTS, TABLE, Store, read_experiment
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.files import replacing
 from sdp_psar.task.let import read_let
+from sdp_psar.task.names import heading
 from sdp_psar.task.options import TASK_OPTIONS
 from sdp_psar.task.words import value_name
 
-# New columns go last, so that a script which counts the released ones keeps working.
-_LATER = ("at_most", "ancilla", "record")
-_COLUMNS = (
-    *(name for name in TASK_OPTIONS if name not in ("let", *_LATER)),
+_RELEASED = (
+    *("uses", "dim", "gates", "channels", "gate_precision", "target", "targets", "copies", "input"),
+    *("noise", "fidelity", "probability", "metric", "prior", "storage", "covariant", "success"),
     *("model", "frontend", "solver", "tol", "seed", "status", "value", "dual_value", "residual"),
     *("success_probability", "requested_fidelity", "quantity", "outcomes"),
     *("iterations", "seconds", "peak_memory", "memory_dimension", "message", "notices", "case"),
-    *("current", *_LATER),
+    *("current", "at_most", "ancilla", "record"),
 )
+# New columns go last, so that a script which counts the released ones keeps working.
+_COLUMNS = tuple(name for name in dict.fromkeys((*_RELEASED, *TASK_OPTIONS)) if name != "let")
 _NUMBERS = ("value", "at_most", "dual_value", "residual")
 # The time that rewriting the table may take: too little to notice, in a short run or a long one.
 _FREE_SECONDS, _SHARE_OF_RUN = 1.0, 0.05
 
 
 def marked(folder: Path, records: Iterable[Record]) -> list[Record]:
-    """Add `current`, `quantity`, which says what the value is, and the names of `let`."""
+    """Add `current`, and `quantity`, which says what the value is."""
     experiment = read_experiment(folder)
     return [
         {"metric": FIDELITY.name}
         | record
-        | dict(read_let(record.get("let") or {}))
         | {"current": experiment.is_current(record), "quantity": value_name(record)}
         for record in records
     ]
 
 
-def _columns(records: list[Record]) -> list[str]:
-    return [*sorted({name for record in records for name in record.get("let") or ()}), *_COLUMNS]
+def _tabulated(records: list[Record]) -> tuple[list[str], list[Record]]:
+    """Return the names of `let`, which are the first columns, and a row for each record."""
+    names = sorted({name for record in records for name in record.get("let") or ()})
+    return names, [
+        {heading(field, names): cell for field, cell in record.items()}
+        | dict(read_let(record.get("let") or {}))
+        for record in records
+    ]
+
+
+def _columns(names: list[str]) -> list[str]:
+    return [*names, *(heading(field, names) for field in _COLUMNS)]
 
 
 def as_frame(records: list[Record]) -> Any:
     import pandas as pd
 
-    columns = list(
-        dict.fromkeys([*_columns(records), *(name for record in records for name in record)])
-    )
+    names, rows = _tabulated(records)
+    columns = list(dict.fromkeys([*_columns(names), *(column for row in rows for column in row)]))
     # As objects first: memory dimensions outgrow 64 bits, and floats would round them.
-    frame = pd.DataFrame(records, columns=columns, dtype=object)
+    frame = pd.DataFrame(rows, columns=columns, dtype=object)
     exact = frame["memory_dimension"]
-    frame = frame.infer_objects().astype(dict.fromkeys(_NUMBERS, float))
+    frame = frame.infer_objects().astype({heading(field, names): float for field in _NUMBERS})
     return frame.assign(memory_dimension=exact)
 
 
@@ -82,10 +92,10 @@ class CsvTable:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         with self._store.writing():
-            records = marked(self._store.folder, self._store.records.values())
-            writer.writerow(columns := _columns(records))
-            for record in records:
-                writer.writerow(_cell(record.get(name)) for name in columns)
+            names, rows = _tabulated(marked(self._store.folder, self._store.records.values()))
+            writer.writerow(columns := _columns(names))
+            for row in rows:
+                writer.writerow(_cell(row.get(column)) for column in columns)
             try:
                 with replacing(self._store.folder / TABLE) as file:
                     file.write(text.getvalue().encode())

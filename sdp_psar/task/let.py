@@ -13,33 +13,23 @@ from pathlib import Path
 from typing import Any
 
 from sdp_psar.families.targets import TARGETS
-from sdp_psar.reading.expressions.boxes import KINDS
-from sdp_psar.reading.expressions.evaluator import CONSTANTS, parse_number
-from sdp_psar.reading.expressions.functions import FUNCTIONS
-from sdp_psar.reading.expressions.named import GATE_WORDS
+from sdp_psar.reading.expressions.box_evaluator import PARAMETERS
+from sdp_psar.reading.expressions.evaluator import parse_number
 from sdp_psar.reading.expressions.notation import DECIMAL, split_outside_brackets
 from sdp_psar.reading.forms import FORMS, split_form
 from sdp_psar.reading.sources import locate
 from sdp_psar.system.checks import assignments, python_scalar, refuse_range, shown
 from sdp_psar.system.errors import InputError
-from sdp_psar.task.options import OPTIONS, OTHER_COLUMNS
+from sdp_psar.task.names import NAME, checked_name
 
 _WITH_EXPRESSIONS = ("gates", "channels", "target", "targets", "noise", "prior")
 # Of floats that were computed, only one in a million is this short when written with 15 digits.
 _DIGITS_MEANT = 9
-_TAKEN = {
-    "a constant": {*CONSTANTS, "inf", "nan"},
-    "a gate": GATE_WORDS,
-    "a function": FUNCTIONS,
-    "a word for channels or targets": {*KINDS, *FORMS, *TARGETS, "each", "measure"},
-    "a column of the results": {*OPTIONS, *OTHER_COLUMNS, "d"},
-}
-_NAME = r"[^\W\d_]\w*"
-# These words may name a number too. They are channels only before their arguments.
-_CHANNEL = r"(?i:basis|erasure|thermal)\s*[(:]"
+# These words may name a number too. They mean a channel or a form only before what they take.
+_CHANNEL = rf"(?i:(?:{'|'.join(PARAMETERS)})\s*[(:]|(?:{'|'.join(FORMS)})\s*:)"
 # A number is taken whole, so that the e5 of 1e5 is no name. Nor is a file's stem or extension one.
 _WORD = re.compile(
-    rf'(?<![\w."])(?P<factor>(?>{DECIMAL}))?(?!{_CHANNEL})(?P<name>{_NAME})\b(?!\.[A-Za-z]|")'
+    rf'(?<![\w."])(?P<factor>(?>{DECIMAL}))?(?!{_CHANNEL})(?P<name>{NAME})\b(?!\.[A-Za-z]|")'
 )
 
 
@@ -104,20 +94,7 @@ def in_key(value: float | str) -> float | str:
 
 def read_let(source: object) -> Let:
     given = assignments(source)
-    return Let({_checked_name(name): _checked_value(name, given[name]) for name in sorted(given)})
-
-
-def _checked_name(name: str) -> str:
-    if not re.fullmatch(_NAME, name):
-        raise InputError(f"--let needs a name such as a or theta, not {shown(name)}")
-    for what, words in _TAKEN.items():
-        # The gate P always has an angle after it, and p is the usual name of a probability.
-        if name.lower() in words and name != "p":
-            raise InputError(
-                f"--let cannot use the name {shown(name)}, which is {what}; "
-                f"take another, such as a, theta or {name}_1"
-            )
-    return name
+    return Let({checked_name(name): _checked_value(name, given[name]) for name in sorted(given)})
 
 
 def _checked_value(name: str, value: Any) -> float | str:
@@ -182,7 +159,9 @@ def names_in(options: Mapping[str, Any], base: Path | None) -> set[str]:
         return text
 
     for option in _WITH_EXPRESSIONS:
-        _each_text(options.get(option), base, note)
+        value = options.get(option)
+        if not (option == "target" and isinstance(value, str) and value.lower() in TARGETS):
+            _each_text(value, base, note)
     return found
 
 
@@ -203,7 +182,7 @@ def _each_text(value: Any, base: Path | None, change: Callable[[str], str], dept
 def _is_file(text: str, base: Path | None) -> bool:
     path = split_form(text.strip().removeprefix("measure:"))[1]
     # A bare name is the number, even if a file is called the same.
-    return not re.fullmatch(_NAME, path) and os.path.lexists(locate(path, base))
+    return not re.fullmatch(NAME, path) and os.path.lexists(locate(path, base))
 
 
 def _as_written(value: Any) -> str:

@@ -327,16 +327,6 @@ ARGUMENTS.update(
     for flag in (option.flag, option.short)
     if flag
 )
-# What a table of results holds besides the options. A name of --let becomes a column beside them.
-OTHER_COLUMNS = (
-    *("case", "current", "format_version", "status", "message", "notices", "quantity", "value"),
-    "at_most",
-    *("dual_value", "success_probability", "gate_probabilities", "gate_fidelities", "outcomes"),
-    *("residual", "iterations", "seconds", "memory_dimension", "peak_memory", "checks", "timings"),
-    *("presolved", "tolerances", "versions", "weights", "multipliers", "cpu", "let_written"),
-    *("requested_solver", "requested_fidelity", "gate_matrices", "gate_notices", "noise_kraus"),
-    *("noise_notices", "noise_channels", "channels_kraus", "targets_kraus"),
-)
 _SWEEPS = {
     "fidelity": "0.8, 0.85, 0.9",
     "probability": "0.8, 0.85, 0.9",

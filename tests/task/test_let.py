@@ -10,7 +10,6 @@ import pytest
 
 from sdp_psar import InputError, Result, Task, certify, plot, show, solve, sweep
 from sdp_psar.batch import list_cases, load_results
-from sdp_psar.task.options import OPTIONS, OTHER_COLUMNS
 
 TWO_GATES = "RZ(2*a),RZ(-2*a)"
 
@@ -62,10 +61,6 @@ def test_any_column_can_be_the_x_axis(table):
 def test_copies_are_the_axis_if_they_were_swept():
     ((x, _),) = curves(plot([solve(Task(2, gates="H,S", copies=k)) for k in (1, 2)]))
     assert list(x) == [1, 2]
-
-
-def test_no_name_can_hide_a_column(table):
-    assert set(table.columns) - {*OPTIONS, *OTHER_COLUMNS} == {"a"}
 
 
 @pytest.mark.parametrize(
