@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from sdp_psar import InputError, Task, certify, show, solve, sweep, verify
+from sdp_psar.algebra.channels import choi_matrix
 from sdp_psar.batch import load_results
 from sdp_psar.families.orbit import symmetry_of
+from sdp_psar.task.task import family_of
 
 slow = pytest.mark.slow
 CERTAIN = {"probability": 1}
@@ -155,6 +157,22 @@ def test_noise_may_lower_the_dimension(solved):
 )
 def test_only_a_classical_level_is_a_flag(noise, symmetry):
     assert symmetry_of(show(noise=noise).noise[0].kraus) == symmetry
+
+
+@pytest.mark.parametrize(
+    ("uses", "noise"), [(3, "depolarizing:0.22"), pytest.param(4, "erasure:0.1", marks=slow)]
+)
+def test_noisy_isometries_with_too_many_words_to_check_them_all(solved, uses, noise):
+    options = CERTAIN | {"channels": "isometry:3", "storage": "parallel"}
+    fewer, more = (solved(Task(n, noise=noise, **options)).value for n in (uses - 1, uses))
+    assert fewer < more < solved(Task(uses, **options)).value
+
+
+@pytest.mark.parametrize("noise", ["depolarizing:0.2", "erasure(0.1)*depolarizing(0.2)"])
+def test_an_example_of_an_isometry_is_its_target_and_then_the_noise(noise):
+    task = Task(1, channels="isometry:3", noise=noise)
+    ((use, wanted),) = family_of(task).examples(1, np.random.default_rng(0))
+    assert np.allclose(choi_matrix(use), choi_matrix(task.noise.channels[0].kraus @ wanted))
 
 
 @slow

@@ -4,6 +4,7 @@ import functools
 from abc import abstractmethod
 
 import numpy as np
+from scipy import linalg
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import followed_by
@@ -47,10 +48,6 @@ class TurnedChannel(UnitaryGates):
     def _noisy(self, box: Array) -> Array:
         return followed_by(box, self.least_noise.kraus) if self.least_noise else box
 
-    def examples(self, count: int, generator: np.random.Generator) -> list[Example]:
-        boxes = self.trial_boxes(count, generator)
-        return [Example(self._noisy(box), self.target.of_member(box)) for box in boxes]
-
 
 class Measurements(TurnedChannel):
     """A gate, and then a measurement in the standard basis, whose outcome is the output."""
@@ -69,6 +66,10 @@ class Measurements(TurnedChannel):
 
     def trial_boxes(self, count: int, generator: np.random.Generator) -> list[Array]:
         return [self._projectors @ gate for gate in self.sample(count, generator)]
+
+    def examples(self, count: int, generator: np.random.Generator) -> list[Example]:
+        boxes = self.trial_boxes(count, generator)
+        return [Example(self._noisy(box), self.target.of_member(box)) for box in boxes]
 
     def objection(self) -> str | None:
         if not self.noise:
@@ -96,6 +97,18 @@ class Isometries(TurnedChannel):
 
     def trial_boxes(self, count: int, generator: np.random.Generator) -> list[Array]:
         return list(haar_gates(count, self.before_noise, generator)[:, None, :, : self.dim])
+
+    def examples(self, count: int, generator: np.random.Generator) -> list[Example]:
+        """The noise commutes with the unitary after it, which makes each letter a turned one.
+
+        Model `paths` compares single words with those of `orbit`, so equal channels will not do.
+        """
+        box, embedding, _ = self.orbit()
+        flags = np.eye(self.shape.returned - self.before_noise)
+        return [
+            Example(linalg.block_diag(turn, flags) @ box, self.target.of_member(turn @ embedding))
+            for turn in haar_gates(count, self.before_noise, generator)
+        ]
 
     def objection(self) -> str | None:
         if not (self.noise and self.least_noise):
