@@ -24,7 +24,7 @@ from sdp_psar.system.errors import InputError
 from sdp_psar.task.options import TASK_OPTIONS
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, changed, is_exact, is_noisy, metric_of, target_of
+from sdp_psar.task.task import Task, is_exact, is_noisy, metric_of, target_of
 from sdp_psar.task.words import figure_names, unusual_options
 
 if TYPE_CHECKING:
@@ -75,6 +75,7 @@ def simulate(
 ) -> int:
     """Run a protocol on fresh gates and entangled inputs."""
     from sdp_psar.runs import jobs
+    from sdp_psar.strategies.boxes import changes_dimension, under_noise
 
     # A saved protocol brings the dimension that its noise needs.
     noise = options.pop("noise") if load else None
@@ -89,11 +90,12 @@ def simulate(
     if not load and options["uses"] is None:
         raise InputError("give the number of uses with -N, or a saved protocol with --load")
     if under and not load:
-        changed(task, noise=noise)  # Bad noise is refused before the solve.
+        under_noise(task, noise)  # Bad noise is refused before the solve.
     whole_number("trials", trials, 1, 10**5)
     whole_number("shots", shots, 0)
     unusual = unusual_options(task, settings).keys() - {"seed", "noise", "let"}
-    name = protocol or ("solved" if unusual or options["model"].lower() != "auto" else "paper")
+    is_papers = not (unusual or changes_dimension(task)) and options["model"].lower() == "auto"
+    name = protocol or ("paper" if is_papers else "solved")
 
     trial = jobs.Trial(task, settings, name, trials, shots, load, save, noise)
     with jobs.early_worker() as worker, watching("protocol") as show:

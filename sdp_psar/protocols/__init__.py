@@ -10,6 +10,8 @@ from sdp_psar.protocols._build import build as build
 from sdp_psar.protocols._build import build_protocol
 from sdp_psar.protocols._file import MARKERS as MARKERS
 from sdp_psar.protocols._file import load_protocol, save_protocol
+from sdp_psar.protocols._ladder import build_as_exported as build_as_exported
+from sdp_psar.protocols._ladder import gives_ladder as gives_ladder
 from sdp_psar.protocols._ladder import solved_ladder as solved_ladder
 from sdp_psar.protocols._simulate import simulate
 from sdp_psar.protocols._simulation import Simulation

@@ -8,8 +8,10 @@ from sdp_psar.engine.route import route
 from sdp_psar.protocols._compressed_ports import compressed_ports_protocol
 from sdp_psar.protocols._paper import paper_protocol
 from sdp_psar.protocols._port_based import port_based_protocol
+from sdp_psar.strategies.boxes import changes_dimension
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.system.checks import choice, require_kind, warn_of
+from sdp_psar.system.errors import InputError
 from sdp_psar.system.progress import Progress
 from sdp_psar.task.settings import Settings, settings_from
 from sdp_psar.task.task import Task, family_of
@@ -49,5 +51,9 @@ def build(task: Task, name: str, settings: Settings, progress: Progress) -> Prot
         solution = execute(way, progress)
         progress("extracting the protocol")
         return solution.protocol()
+    if changes_dimension(task):
+        raise InputError(
+            f"{name} is no protocol for noise that changes the dimension; use --protocol solved"
+        )
     known = _KNOWN[name](task, settings.memory_limit)
     return dataclasses.replace(known, notices=family_of(task).notices)

@@ -11,12 +11,13 @@ from sdp_psar.families.metrics import DIAMOND
 from sdp_psar.protocols._simulation import Simulation
 from sdp_psar.protocols._statements import DISTANCES
 from sdp_psar.protocols._verdict import failures
+from sdp_psar.strategies.boxes import under_noise
 from sdp_psar.strategies.factors import factor
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.strategies.wanted import fidelity, wanted
 from sdp_psar.system.checks import require_kind, whole_number
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
-from sdp_psar.task.task import Task, changed, family_of, is_exact, is_noisy, metric_of, target_of
+from sdp_psar.task.task import Task, family_of, is_exact, is_noisy, metric_of, target_of
 
 # A stream of its own, so that no seed repeats the gates that a model sampled.
 _STREAM = 0x51D
@@ -33,7 +34,7 @@ def simulate(
     whole_number("trials", trials, 1, 10**5)
     whole_number("shots", shots, 0)
     generator = np.random.default_rng([_STREAM, whole_number("seed", seed, 0)])
-    task = protocol.task if noise is None else changed(protocol.task, noise=noise)
+    task = protocol.task if noise is None else under_noise(protocol.task, noise)
     boxes = family_of(task).trial_boxes(trials, generator)
     chois = _chois(protocol, task, boxes)
     # A set's members come round again, and only the random inputs differ.

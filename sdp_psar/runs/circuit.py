@@ -9,11 +9,19 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.protocols import Protocol, Simulation, build, load_protocol, simulate, solved_ladder
+from sdp_psar.protocols import (
+    Protocol,
+    Simulation,
+    build,
+    gives_ladder,
+    load_protocol,
+    simulate,
+    solved_ladder,
+)
 from sdp_psar.reading.channels.channel import Channel
-from sdp_psar.reading.channels.read import read_box
 from sdp_psar.runs.jobs import limits_of
 from sdp_psar.runs.workers.supervise import Job, Tick, Worker
+from sdp_psar.strategies.boxes import given_box
 from sdp_psar.strategies.chain import ChainProtocol
 from sdp_psar.strategies.chain_reading import read_chain
 from sdp_psar.strategies.circuit_protocol import (
@@ -24,6 +32,7 @@ from sdp_psar.strategies.circuit_protocol import (
 )
 from sdp_psar.strategies.circuits import drawing
 from sdp_psar.strategies.circuits.blocks import (
+    Blocks,
     cnots,
     require_qiskit,
     with_every_branch,
@@ -31,9 +40,16 @@ from sdp_psar.strategies.circuits.blocks import (
 )
 from sdp_psar.strategies.circuits.generic import require_small_group
 from sdp_psar.strategies.circuits.isometries import qubits_for
+from sdp_psar.strategies.circuits.ladder import ladder_layout
 from sdp_psar.strategies.circuits.ladder_plan import Ladder
 from sdp_psar.strategies.circuits.qasm import MARKER, VERSIONS, from_qasm, to_qasm
-from sdp_psar.strategies.circuits.qubit_order import SAME_CHANNEL, goes_by_qubits, is_member, placed
+from sdp_psar.strategies.circuits.qubit_order import (
+    SAME_CHANNEL,
+    goes_by_qubits,
+    in_circuit,
+    is_member,
+    placed,
+)
 from sdp_psar.strategies.process import NOT_A_CIRCUIT
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.files import replacing, require_replaceable
@@ -102,8 +118,7 @@ def _gate(order: Order, task: Task) -> tuple[Channel | None, tuple[str, ...]]:
     if order.gate is None:
         return None, ()
     try:
-        shape = family_of(task).shape
-        gate = read_box(order.gate, shape.sent, shape.returned, task.gate_precision)
+        gate = given_box(task, order.gate)
     except InputError as error:
         raise InputError(f"--gate: {error.message}") from None
     met = placed(gate.kraus, gate.by_qubits != goes_by_qubits(task, gate))
@@ -114,9 +129,13 @@ def _belongs(kraus: Array, task: Task) -> bool:
     family = family_of(task)
     if family.members:
         return is_member(task, kraus)
-    boxes = family.trial_boxes(1, np.random.default_rng(0))
+    box = family.trial_boxes(1, np.random.default_rng(0))[0]
     # The gates of a group are the unitaries with zeros where its random ones have them.
-    return len(kraus) == 1 and np.allclose(kraus[boxes[0] == 0], 0, atol=SAME_CHANNEL)
+    return (
+        len(kraus) == 1
+        and kraus.shape == box.shape
+        and np.allclose(kraus[box == 0], 0, atol=SAME_CHANNEL)
+    )
 
 
 @dataclass(frozen=True)
@@ -132,18 +151,16 @@ class _Source:
 
 
 def _source(task: Task, loaded: Protocol | None, settings: Settings, progress: Progress) -> _Source:
+    if not loaded and gives_ladder(task, settings):
+        ladder, result = solved_ladder(task, settings, progress)
+        return _Source("solved", task, result.value, result.notices, ladder, None)
     if not loaded and task.ancilla is None:
-        if solved := solved_ladder(task, settings, progress):
-            ladder, result = solved
-            return _Source("solved", task, result.value, result.notices, ladder, None)
         require_small_group(task)
     made = loaded or build(task, "solved", settings, progress)
-    return _Source(made.name, made.task, made.value, made.notices, made._ladder(), made)
+    return _Source(made.name, made.task, made.value, made.notices, made._ladder, made)
 
 
 def _written(order: Order, progress: Progress) -> Written:
-    from sdp_psar.strategies.circuits.ladder import ladder_blocks  # It needs Qiskit.
-
     loaded = load_protocol(order.load) if order.load else None
     task = loaded.task if loaded else order.task
     if task.storage == "general":
@@ -157,10 +174,14 @@ def _written(order: Order, progress: Progress) -> Written:
         source = _source(task, loaded, order.settings, progress)
         task, ladder, protocol = source.task, source.ladder, source.protocol
         progress("building the circuit")
-        blocks = ladder_blocks(ladder) if ladder else cast(Protocol, protocol)._blocks(by_qubits)
+        blocks = (
+            Blocks.of(ladder_layout(ladder))
+            if ladder
+            else cast(Protocol, protocol)._blocks(by_qubits)
+        )
         if ladder and not ladder.parallel:
             task = changed(task, storage="adaptive")
-        circuit = blocks.circuit(gate)
+        circuit = blocks.circuit(in_circuit(task, gate))
         inputs = qubits_for(family_of(task).shape.input)
         whole = with_resets(circuit, inputs) if order.reset else circuit
         text = to_qasm(whole, order.qasm_version)

@@ -210,11 +210,11 @@ def _load_protocols(asked: Trial) -> None:
 
 def _simulated(asked: Trial, progress: Progress) -> Simulated:
     from sdp_psar import protocols
-    from sdp_psar.protocols import build
 
     if asked.load:
         built = protocols.load_protocol(asked.load)
     else:
+        build = protocols.build_as_exported if asked.noise else protocols.build
         built = build(asked.task, asked.protocol, asked.settings, progress)
     if asked.save:
         protocols.save_protocol(built, asked.save)

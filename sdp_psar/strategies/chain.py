@@ -18,6 +18,7 @@ from sdp_psar.strategies.circuits.qubit_order import ends_of
 from sdp_psar.strategies.exact_mean import exact_figure, has_exact_mean
 from sdp_psar.strategies.factors import factor
 from sdp_psar.strategies.protocol import ABSURD_POWER, FEW_BYTES, WORKING_BYTES, Protocol
+from sdp_psar.strategies.whole import comb_wires
 from sdp_psar.system.errors import InputError, PsarError
 from sdp_psar.system.resources import require_memory
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
@@ -44,6 +45,7 @@ class ChainProtocol(Protocol):
     """
 
     _has_bounded_memory = True
+    _may_be_ladder = False
 
     @property
     def _steps(self) -> tuple[Array, ...]:
@@ -169,8 +171,8 @@ class ChainProtocol(Protocol):
         held = self._record * max(self._ancillas)
         needed = WORKING_BYTES * max(side * held, sent * returned * held**2) ** 2
         require_memory("the comb of this protocol", needed, "try a smaller N or d")
-        slots = [(Wire(f"A{k}", sent), Wire(f"B{k}", returned)) for k in range(1, task.uses + 1)]
-        entry, result = Wire("in", inputs), Wire("out", outputs)
+        *ends, entry, result = wires = comb_wires(task)
+        slots = list(zip(ends[::2], ends[1::2], strict=True))
         # The wires that each step takes, but for the record, and the record between two steps.
         sources: list[list[Wire]] = [[]]
         images, records = [], [Wire("record 0", 1)]
@@ -189,10 +191,10 @@ class ChainProtocol(Protocol):
         unused = np.kron(np.diag(np.eye(sent)[0]), np.eye(returned))
         parts += [Operator(slot, unused) for slot in slots[len(self.teeth) :]]
         whole = partial_trace(link(*parts), [records[0], records[-1]])
-        return whole.reorder([*itertools.chain(*slots), entry, result])
+        return whole.reorder(wires)
 
-    def _ladder(self) -> None:
-        return None
+    def failure_comb(self) -> Operator:
+        return self.comb() * 0
 
     def _blocks(self, by_qubits: bool) -> Blocks:
         if (violation := self.physical_violation()) > PROTOCOL_ERROR:

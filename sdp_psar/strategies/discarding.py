@@ -25,6 +25,8 @@ class DiscardingProtocol(Protocol):
     The input is late.
     """
 
+    _may_be_ladder = False
+
     @property
     def memory_dimension(self) -> int:
         return int(self.retrieval.shape[2]) // self._side
@@ -55,9 +57,6 @@ class DiscardingProtocol(Protocol):
         split = self.retrieval.reshape(*self.retrieval.shape[:2], self._side, memory)
         for branches in stored.swapaxes(0, 1):
             yield np.einsum("koim,xm->kxoi", split, branches, optimize=True)
-
-    def _ladder(self) -> None:
-        return None
 
     def _blocks(self, by_qubits: bool) -> Blocks:
         raise InputError(

@@ -9,9 +9,10 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.combs import Operator, Party, Wire, process_violation
 from sdp_psar.strategies.circuits.blocks import Blocks
 from sdp_psar.strategies.protocol import ABSURD_POWER, Protocol
+from sdp_psar.strategies.whole import comb_wires
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.resources import require_memory
-from sdp_psar.task.task import Task, family_of
+from sdp_psar.task.task import Task
 
 NO_CIRCUIT = "this strategy is no circuit: it is simulated and saved as its process matrix"
 NOT_A_CIRCUIT = "--storage general has no order of the uses, so it has no circuit"
@@ -19,10 +20,11 @@ NOT_A_CIRCUIT = "--storage general has no order of the uses, so it has no circui
 
 def parties_of(task: Task) -> list[Party]:
     """An early input is one more party, which receives nothing."""
-    sent, returned, inputs, _ = family_of(task).shape
-    past = [Party([], [Wire("in", inputs)])] if task.input == "early" else []
-    wires = ((Wire(f"A{k}", sent), Wire(f"B{k}", returned)) for k in range(1, task.uses + 1))
-    return past + [Party([into], [back]) for into, back in wires]
+    *slots, entry, _ = comb_wires(task)
+    past = [Party([], [entry])] if task.input == "early" else []
+    return past + [
+        Party([into], [back]) for into, back in zip(slots[::2], slots[1::2], strict=True)
+    ]
 
 
 def process_wires(task: Task) -> list[Wire]:
@@ -71,5 +73,8 @@ class ProcessProtocol(Protocol):
         copies = 4 + 4 * 2**self.task.uses
         needed = np.dtype(complex).itemsize * len(factor) ** 2 * copies
         require_memory("checking this process matrix", needed, "use a larger machine")
-        process = Operator(process_wires(self.task), factor @ factor.conj().T)
-        return process_violation(process, parties_of(self.task))
+        return process_violation(self._storing_comb(), parties_of(self.task))
+
+    def _storing_comb(self) -> Operator:
+        (factor,) = self.teeth
+        return Operator(process_wires(self.task), factor @ factor.conj().T)

@@ -1,8 +1,7 @@
 """A protocol, and running it by plain linear algebra. Nothing here comes from the models."""
 
 import functools
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -12,23 +11,34 @@ from numpy.typing import ArrayLike
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.algebra.counting import power
-from sdp_psar.combs import Operator, Wire
+from sdp_psar.combs import Operator
 from sdp_psar.families.family import Shape
 from sdp_psar.reading.channels.channel import Channel
-from sdp_psar.reading.channels.read import read_box
+from sdp_psar.strategies.boxes import as_returned, given_box, own_boxes
 from sdp_psar.strategies.circuits.blocks import Blocks, require_qiskit
 from sdp_psar.strategies.circuits.generic import require_close, require_narrow, synthesised
+from sdp_psar.strategies.circuits.ladder import ladder_layout
 from sdp_psar.strategies.circuits.ladder_match import ladder_from_phases, ladder_like
 from sdp_psar.strategies.circuits.ladder_plan import Ladder
-from sdp_psar.strategies.circuits.qubit_order import goes_by_qubits
+from sdp_psar.strategies.circuits.qubit_order import goes_by_qubits, in_circuit
+from sdp_psar.strategies.factors import factor
+from sdp_psar.strategies.given_state import as_density
+from sdp_psar.strategies.ladder_run import LadderOperators, written_out
 from sdp_psar.strategies.physical import exactly_physical
 from sdp_psar.strategies.probe import amplitudes
+from sdp_psar.strategies.whole import (
+    comb_wires,
+    failure_of,
+    storing_comb,
+    unflagged_loss,
+    with_loss,
+)
 from sdp_psar.system.checks import warn_of
 from sdp_psar.system.display import html_fields
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.resources import require_memory
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, can_fail, family_of
+from sdp_psar.task.task import Task, changed, family_of
 from sdp_psar.task.words import describe, maximised
 
 if TYPE_CHECKING:
@@ -42,8 +52,8 @@ WORKING_BYTES = 64.0
 _COMB_BYTES = 50
 # Any machine has this much, and asking would slow each trial of a simulation.
 FEW_BYTES = 1e8
-# A state that is typed to seven digits is still a state.
-_STATE_ERROR = 1e-6
+# A success probability below this is not 1, whatever the solver's error.
+_NEARLY_CERTAIN = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +64,11 @@ class Protocol:
     the gate) ⊗ (next ancilla). Adaptive storage has one tooth for each use. Parallel storage has
     a single tooth, which sends all N systems. The first tooth starts from nothing, so it is a
     state; with an early input it starts from that input.
+
+    A protocol is one device for every box, whether it is run, linked as a comb or made a circuit.
+    Whatever the operators lose is a failure. If it never fails on its task, it never fails at all,
+    and gives the first level of the output instead. If its circuit is a ladder, the gates of that
+    circuit say what it does to a box outside its group.
 
     Attributes:
         teeth: the matrices of those isometries.
@@ -75,6 +90,7 @@ class Protocol:
     _any_order: bool = field(default=False, repr=False, kw_only=True)
 
     _has_bounded_memory: ClassVar[bool] = False
+    _may_be_ladder: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.task.ancilla is not None and not self._has_bounded_memory:
@@ -125,13 +141,12 @@ class Protocol:
         return self._shape.input
 
     def _box(self, source: object) -> Channel:
-        # At the task's precision, a measured member is made physical just as it was for the task.
-        box = read_box(source, self._shape.sent, self._shape.returned, self.task.gate_precision)
+        box = given_box(self.task, source)
         warn_of(box.notices)
         return box
 
     def _kraus(self, box: object) -> Array:
-        return self._box(box).kraus
+        return as_returned(self.task, self._box(box).kraus)
 
     @property
     def memory_dimension(self) -> int:
@@ -189,7 +204,7 @@ class Protocol:
         """Return the state of the memory, as a density matrix, after the uses of `gate`.
 
         Here and below, `gate` is one gate or channel, in any form that a `Task` takes. It is read
-        with the task's `gate_precision`.
+        with the task's `gate_precision`. The trace lacks what the encoder does not keep.
         """
         if self.task.input == "early":
             raise InputError("with an early input the memory depends on that input; use apply()")
@@ -202,8 +217,27 @@ class Protocol:
 
     def retrieved(self, gate: object) -> Array:
         """Return the Kraus operators of what happens to the input on success, as [k, out, in]."""
-        parts = self._succeeding(self._kraus(gate))
-        return np.concatenate([part.reshape(-1, *part.shape[2:]) for part in parts])
+        kraus = self._kraus(gate)
+        kraus = kraus[kraus.any(axis=(1, 2))]
+        in_group = len(kraus) == 1 and (self.task.gates != "phase" or not kraus[0, 0, 1:].any())
+        if not in_group and self._ladder:
+            return factor(self._ladder_operators.choi(kraus)).T.reshape(-1, 2, 2)
+        success = self._succeeded(kraus)
+        failure = failure_of(success)
+        return np.concatenate([success, failure]) if len(failure) and self._never_fails else success
+
+    def _succeeded(self, kraus: Array) -> Array:
+        """Return [k, out, in], from the operators as they stand."""
+        return np.concatenate([x.reshape(-1, *x.shape[2:]) for x in self._succeeding(kraus)])
+
+    @functools.cached_property
+    def _never_fails(self) -> bool:
+        """The operators decide, as they may have been edited, or made for another task."""
+        if (self.task.probability or self.value or 1) < _NEARLY_CERTAIN:
+            return False
+        failures = (failure_of(self._succeeded(box)) for box in own_boxes(self.task, 1))
+        most = unflagged_loss(self.task) * self._side
+        return all(np.vdot(each, each).real < most for each in failures)
 
     def _mean_over_group(self, task: Task) -> float | None:
         """Return the mean fidelity for this task's noise, if it is known without sampling."""
@@ -225,19 +259,54 @@ class Protocol:
         Raises:
             TooLargeError: a matrix of side d^(2N+2) would not fit in memory.
         """
-        task, (sent, returned, inputs, outputs) = self.task, self._shape
-        words = power(sent * returned, task.uses)
-        side = words * inputs * outputs
-        entries = words * inputs * returned * (self.retrieval.size + self.memory_dimension)
-        needed = _COMB_BYTES * side**2 + WORKING_BYTES * entries
+        matrices = self._as_matrices()
+        success = matrices._success_comb()
+        if self._ladder or not self._never_fails:
+            return success
+        return with_loss(success, matrices._storing_comb(), success.wires[-1:], share=1)
+
+    def failure_comb(self) -> Operator:
+        """Return the Choi operator of failure, L_f, on the wires of `comb()`.
+
+        L_s + L_f is a comb, or for general storage a process. The output of a failure means
+        nothing, and is written as its first level. For a protocol that never fails, L_f is 0.
+
+        Raises:
+            TooLargeError: as for `comb()`.
+        """
+        success = self.comb()
+        can_fail = self._ladder.can_fail if self._ladder else not self._never_fails
+        if not can_fail:
+            return success * 0
+        return with_loss(success, self._as_matrices()._storing_comb(), success.wires[-1:], share=0)
+
+    def _require_comb_fit(self, working: float = 0) -> None:
+        sent, returned, inputs, outputs = self._shape
+        words = power(sent * returned, self.task.uses) * inputs
+        needed = _COMB_BYTES * (words * outputs) ** 2 + WORKING_BYTES * words * working
         require_memory("the comb of this protocol", needed, "try a smaller N or d")
+
+    def _as_matrices(self) -> "Protocol":
+        """Return a protocol whose arrays are the matrices of this device, for its comb."""
+        self._require_comb_fit()
+        if not self._ladder:
+            return self
+        return of_matrices(
+            self.name, changed(self.task, storage="adaptive"), *written_out(self._ladder)
+        )
+
+    def _storing_comb(self) -> Operator:
+        return storing_comb(self.task, self.teeth)
+
+    def _success_comb(self) -> Operator:
+        self._require_comb_fit(self.retrieval[:, :, 0].size + max(self.encoder.shape))
+        sent, returned = self._shape[:2]
         # Success is linear in each use, so the matrix units |b⟩⟨a| show all of it.
         units = np.eye(sent * returned).reshape(-1, sent, returned).swapaxes(1, 2)
         matrix = sum(map(choi_output_first, self._succeeding(units, every_string=True)))
-        slots = [[Wire(f"A{k}", sent), Wire(f"B{k}", returned)] for k in range(1, task.uses + 1)]
-        ends = [Wire("in", inputs), Wire("out", outputs)]
-        made = Operator([*itertools.chain(*slots[::-1]), *ends[::-1]], matrix)
-        return made.reorder([*itertools.chain(*slots), *ends])
+        *slots, entry, result = wires = comb_wires(self.task)
+        last_first = [wire for at in range(len(slots), 0, -2) for wire in slots[at - 2 : at]]
+        return Operator([*last_first, result, entry], matrix).reorder(wires)
 
     def apply(self, gate: object, state: ArrayLike = (1,)) -> Array:
         """Store `gate`, retrieve it on `state`, and return the output on success.
@@ -246,7 +315,7 @@ class Protocol:
         output is a density matrix whose trace is the probability of success.
         A label has no input, so leave `state` out; the diagonal is the chance of each answer.
         """
-        density = _as_density(state, self._side)
+        density = as_density(state, self._side)
         kraus = self.retrieved(gate)
         channel = np.einsum("koi,kpj->oipj", kraus, kraus.conj(), optimize=True)
         split = density.reshape(self._side, -1, self._side, len(density) // self._side)
@@ -266,21 +335,27 @@ class Protocol:
 
         Raises:
             InputError: Qiskit is missing, or the uses have no order.
-            TooLargeError: the circuit would have more than 100 000 CNOTs.
+            TooLargeError: the circuit would have more than 150 000 CNOTs.
         """
         require_qiskit()
-        from sdp_psar.strategies.circuits.ladder import ladder_blocks  # It needs Qiskit.
-
         box = None if gate is None else self._box(gate)
-        ladder = self._ladder()
-        blocks = ladder_blocks(ladder) if ladder else self._blocks(goes_by_qubits(self.task, box))
-        return blocks.circuit(box)
+        if self._ladder:
+            blocks = Blocks.of(ladder_layout(self._ladder))
+        else:
+            blocks = self._blocks(goes_by_qubits(self.task, box))
+        return blocks.circuit(in_circuit(self.task, box))
 
+    @functools.cached_property
     def _ladder(self) -> Ladder | None:
-        ladder = ladder_like(self, self._read_ladder)
+        ladder = ladder_like(self, self._read_ladder) if self._may_be_ladder else None
         if ladder is not None and self._any_order:
             return replace(ladder, parallel=False)
         return ladder
+
+    @functools.cached_property
+    def _ladder_operators(self) -> LadderOperators:
+        assert self._ladder is not None
+        return LadderOperators.of(self._ladder, forgetting=True)
 
     def _read_ladder(self, phase: bool) -> Ladder | None:
         """Read the numbers from where the covariant model would have put them."""
@@ -292,14 +367,10 @@ class Protocol:
         ancilla = max(map(len, self.teeth)) // self._shape.sent**self._width
         require_narrow(self.task, ancilla, self.memory_dimension)
         split = self.retrieval.reshape(*self.retrieval.shape[:2], -1, self.memory_dimension)
-        whole = split @ self.encoder
-        teeth, retrieval = exactly_physical(
-            self.teeth, whole.reshape(*whole.shape[:2], -1), certain=not can_fail(self.task)
-        )
-        uncompressed = np.eye(self.encoder.shape[1])
-        physical = replace(self, teeth=teeth, encoder=uncompressed, retrieval=retrieval)
+        teeth, retrieval = exactly_physical(self.teeth, split @ self.encoder)
+        physical = of_matrices(self.name, self.task, teeth, retrieval)
         require_close(self, physical)
-        return synthesised(physical, teeth, retrieval.reshape(-1, *whole.shape[1:]), by_qubits)
+        return synthesised(physical, teeth, retrieval, by_qubits)
 
     def _storage_violation(self) -> float:
         defects = (tooth.conj().T @ tooth - np.eye(tooth.shape[1]) for tooth in self.teeth)
@@ -314,26 +385,7 @@ class Protocol:
         return float(max(excesses))
 
 
-def _numbers(value: ArrayLike, what: str) -> Array:
-    try:
-        array = np.asarray(value, dtype=complex)
-    except (TypeError, ValueError):
-        raise InputError(f"the {what} is not an array of numbers") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"the {what} has entries that are not finite")
-    return array
-
-
-def _as_density(state: ArrayLike, side: int) -> Array:
-    density = _numbers(state, "state")
-    if density.ndim == 1 or density.shape[1:] == (1,):
-        density = np.outer(density, density.conj())
-    if density.ndim != 2 or len(density) != density.shape[1] or len(density) % side:
-        raise InputError(f"the state must be a vector or square matrix on dimension {side}·r")
-    trace = np.trace(density)
-    if abs(trace - 1) > _STATE_ERROR:
-        raise InputError(f"the state is not normalised: its trace is {trace.real:.6g}")
-    asymmetry = abs(density - density.conj().T).max()
-    if asymmetry > _STATE_ERROR or np.linalg.eigvalsh(density)[0] < -_STATE_ERROR:
-        raise InputError("the state is not a density matrix: it must be positive")
-    return density
+def of_matrices(name: str, task: Task, teeth: Sequence[Array], retrieval: Array) -> Protocol:
+    """`retrieval` is [k, out, in, what comes back last ⊗ ancilla], and nothing is compressed."""
+    flat = retrieval.reshape(*retrieval.shape[:2], -1)
+    return Protocol(name, task, tuple(teeth), np.eye(retrieval.shape[3]), flat)

@@ -15,13 +15,13 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.algebra.young import Rows, dimension, moved
 from sdp_psar.strategies.circuits.blocks import Blocks
-from sdp_psar.strategies.circuits.generic import synthesised
+from sdp_psar.strategies.circuits.generic import require_narrow, synthesised
 from sdp_psar.strategies.circuits.ladder_match import ladder_from_tables
 from sdp_psar.strategies.circuits.ladder_plan import Ladder
 from sdp_psar.strategies.couplings import at_identity, coupling, path_to, step_isometry
 from sdp_psar.strategies.factors import factor
-from sdp_psar.strategies.protocol import ABSURD_POWER, Protocol
-from sdp_psar.strategies.walk_matrices import written_out
+from sdp_psar.strategies.protocol import ABSURD_POWER, Protocol, of_matrices
+from sdp_psar.strategies.walk_matrices import widest_ancilla, written_out
 from sdp_psar.strategies.walk_tables import Memory, WalkTables, absorbed, is_table, used
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.resources import require_memory
@@ -34,10 +34,10 @@ _LEAST_EIGENVALUE = 1e-15
 _COUPLING_BYTES = 100
 
 
-def _compressed(memory: Memory, leave: bool) -> Memory:
+def _compressed(memory: Memory) -> Memory:
     """Keep no more of the environment than the memory is entangled with."""
     flat = [part.reshape(len(part), -1) for part in memory.values()]
-    if leave or len(flat[0]) == 1:
+    if len(flat[0]) == 1:
         return memory
     values, vectors = np.linalg.eigh(sum(part @ part.conj().T for part in flat))
     basis = vectors[:, values >= _LEAST_EIGENVALUE * values[-1]].conj().T
@@ -88,7 +88,14 @@ class WalkProtocol(Protocol):
         return ladder_from_tables(self.task, self.encoder, self.retrieval)
 
     def _blocks(self, by_qubits: bool) -> Blocks:
+        require_narrow(self.task, widest_ancilla(self._tables), self.memory_dimension)
         return synthesised(self, *written_out(self._tables), by_qubits)
+
+    def _as_matrices(self) -> Protocol:
+        if self._ladder:
+            return super()._as_matrices()
+        self._require_comb_fit()
+        return of_matrices(self.name, self.task, *written_out(self._tables))
 
     def _first_state(self) -> Array | None:
         small = self.task.input == "late" and self.memory_dimension <= _FEW_LEVELS
@@ -104,7 +111,7 @@ class WalkProtocol(Protocol):
             excesses += [norm - 1 for norm in norms.values()]
         return max(0.0, *excesses)
 
-    def _probed(self, kraus: Array, every_string: bool) -> Memory:
+    def _probed(self, kraus: Array) -> Memory:
         """Parallel storage: send one copy of each representation through the N gates."""
         tables = self._tables
         paths = [path_to(a if tables.meets_output else b) for a, b in tables.probe]
@@ -114,7 +121,7 @@ class WalkProtocol(Protocol):
             for small, large in {(path[level], path[level + 1]) for path in paths}:
                 sent = np.array([gates[small, small] @ part.T for part in coupling(small, large)])
                 following[large, large] = absorbed(small, large, used(kraus, sent))
-            gates = _compressed(following, every_string)
+            gates = _compressed(following)
         memory: Memory = {}
         for (a, b), amplitude in tables.probe.items():
             stored = a if tables.meets_output else b
@@ -130,13 +137,14 @@ class WalkProtocol(Protocol):
                     memory[joint, b] = gate @ at_identity(joint, b)
         return memory
 
-    def retrieved(self, gate: object) -> Array:
+    def _succeeded(self, kraus: Array) -> Array:
         side = self.task.dim**2
-        flat = (x.reshape(-1, side) for x in self._succeeding(self._kraus(gate)))
+        flat = (x.reshape(-1, side) for x in self._outputs(kraus))
         choi = sum(map(choi_output_first, filter(len, flat)), np.zeros((side, side)))
         return factor(choi, at_least=side).T.reshape(side, self.task.dim, self.task.dim)
 
-    def _succeeding(self, kraus: Array, every_string: bool = False) -> Iterator[Array]:
+    def _outputs(self, kraus: Array) -> Iterator[Array]:
+        """Yield the operators of success, as [k, branch, out, in]."""
         dim, tables = self.task.dim, self._tables
         states = {key[:2] for table in (*tables.teeth, tables.retrieval) for key in table}
         states |= tables.probe.keys()
@@ -151,9 +159,9 @@ class WalkProtocol(Protocol):
                     branches = tooth[(*source, target[0])].items()
                     net = sum(x * mergers[target][source[1], branch] for branch, x in branches)
                     following[target] = following.get(target, 0) + net * way
-                memory = _compressed(following, every_string)
+                memory = _compressed(following)
         else:
-            memory = self._probed(kraus, every_string)
+            memory = self._probed(kraus)
         outputs: dict[tuple[Rows, int], Array] = {}
         for (a, b), amplitudes in tables.retrieval.items():
             if (part := memory.get((a, b))) is not None:

@@ -1,4 +1,4 @@
-"""The tables of a covariant protocol, written out as the matrices from which a circuit is made.
+"""The tables of a covariant protocol, written out as the matrices of its circuit and its comb.
 
 A direct sum is a dict from the name of each part to its slice.
 """
@@ -12,7 +12,6 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.walk import State
 from sdp_psar.algebra.young import Rows, dimension, moved
-from sdp_psar.strategies.circuits.generic import require_narrow
 from sdp_psar.strategies.couplings import at_identity, coupling, path_to, step_isometry
 from sdp_psar.strategies.walk_tables import Table, WalkTables
 
@@ -30,7 +29,7 @@ def _direct_sum(sizes: Mapping[Hashable, int]) -> tuple[dict[Hashable, slice], i
 def written_out(tables: WalkTables) -> tuple[list[Array], Array]:
     """Return the teeth, and the retrieval as [k, out, in, what comes back last ⊗ ancilla].
 
-    A tooth after the first is an isometry only on the states that occur.
+    A tooth after the first is an isometry on the states that occur, and loses the others.
     """
     task = tables.task
     teeth, reading = _adaptive(tables) if tables.teeth else _parallel(tables)
@@ -56,10 +55,19 @@ def _ancilla(tooth: Table) -> tuple[dict[Hashable, slice], int]:
     )
 
 
+def _waiting(tables: WalkTables) -> int:
+    """An early input that joins last waits in the ancilla."""
+    return tables.task.dim if tables.joins_last and tables.task.input == "early" else 1
+
+
+def widest_ancilla(tables: WalkTables) -> int:
+    if tables.teeth:
+        return max(_ancilla(tooth)[1] for tooth in tables.teeth)
+    return sum(dimension(a) for a, _ in tables.probe) * _waiting(tables)
+
+
 def _adaptive(tables: WalkTables) -> tuple[list[Array], _Reading]:
     dim, teeth = tables.task.dim, []
-    widest = max(_ancilla(tooth)[1] for tooth in tables.teeth)
-    require_narrow(tables.task, widest, tables.memory_dimension)
     reading = {
         (a, b): x * at_identity(a, b).transpose(1, 2, 0) for (a, b), x in tables.probe.items()
     }
@@ -106,9 +114,7 @@ def _joined(tables: WalkTables, a: Rows, back: Array) -> Iterator[tuple[State, A
 def _parallel(tables: WalkTables) -> tuple[list[Array], _Reading]:
     task, dim = tables.task, tables.task.dim
     places, size = _direct_sum({(a, b): dimension(a) for a, b in tables.probe})
-    # An early input that joins last waits in the ancilla.
-    waiting = dim if tables.joins_last and task.input == "early" else 1
-    require_narrow(task, size * waiting, tables.memory_dimension)
+    waiting = _waiting(tables)
     tooth = np.zeros((dim**task.uses, size, 1 if tables.joins_last else dim))
     reading: _Reading = {}
     for (a, b), amplitude in tables.probe.items():

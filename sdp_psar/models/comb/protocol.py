@@ -8,22 +8,18 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.combs import Operator, side_of
 from sdp_psar.models.wires import CombWires
 from sdp_psar.strategies.factors import factor, isometry, narrowest, retrieval_of, triangular
+from sdp_psar.strategies.narrowing import narrowed
 from sdp_psar.strategies.process import ProcessProtocol
 from sdp_psar.strategies.protocol import Protocol
+from sdp_psar.strategies.whole import reading
 from sdp_psar.task.task import Task
-
-
-def _reading(states: Array, count: int) -> Array:
-    """Take in a system, whose index goes last in the rows and first in the columns."""
-    joined = np.einsum("pm,ij->pijm", states, np.eye(count))
-    return np.asarray(joined).reshape(len(states) * count, -1)
 
 
 def _storage(wires: CombWires, levels: list[Operator], noise: float) -> tuple[list[Array], Array]:
     teeth: list[Array] = []
     states: Array = np.ones((1, 1))
     for level, tooth in zip(levels, wires.teeth, strict=False):
-        source, sent = _reading(states, side_of(tooth.inputs)), side_of(tooth.outputs)
+        source, sent = reading(states, side_of(tooth.inputs)), side_of(tooth.outputs)
         wanted = factor(level.matrix, math.ceil(source.shape[1] / sent), noise)
         if not teeth:
             wanted = triangular(wanted)
@@ -40,10 +36,10 @@ def from_comb(task: Task, levels: list[Operator], success: Operator) -> Protocol
         teeth.append(states)
     late = [wire for wire in wires.read_last if wire == wires.input]
     returned = [wire for wire in wires.read_last if wire != wires.input]
-    states = _reading(states, side_of(returned))
+    states = reading(states, side_of(returned))
     order = [*late, *levels[-1].wires, *returned]
     failure = wires.failure(success, levels[-1]).reorder(order).matrix
     parts = np.split(factor(success.reorder([wires.output, *order]).matrix), wires.output.dim)
     kind = ProcessProtocol if task.storage == "general" else Protocol
     retrieval = retrieval_of(np.kron(np.eye(side_of(late)), states), parts, failure)
-    return kind("solved", task, tuple(teeth), np.eye(states.shape[1]), retrieval)
+    return narrowed(kind("solved", task, tuple(teeth), np.eye(states.shape[1]), retrieval))

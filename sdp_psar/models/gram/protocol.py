@@ -19,15 +19,16 @@ from sdp_psar.strategies.factors import (
     retrieval_of,
     triangular,
 )
+from sdp_psar.strategies.narrowing import narrowed
 from sdp_psar.strategies.process import ProcessProtocol
 from sdp_psar.strategies.protocol import Protocol
-from sdp_psar.task.task import Task
+from sdp_psar.task.task import Task, is_exact
 
 
 def from_gram(
     task: Task, family: Family, blocks: dict[str, Array], compress: bool = False
 ) -> Protocol:
-    """With `compress`, the ancillas lose the levels that hold only the solver's noise."""
+    """With `compress`, it loses the levels and operators that are only the solver's noise."""
     stores = {"adaptive": _adaptive, "parallel": _parallel, "general": _general}[task.storage]
     made = functools.partial(stores, task, family, blocks)
     teeth, states, embedding = narrowest(made) if compress else made(ROUNDING)
@@ -38,7 +39,9 @@ def from_gram(
     late = np.eye(family.shape.input // storage.carried_dimension(task, family))
     source = np.kron(late, left[:, :rank] * singular[:rank])
     kind = ProcessProtocol if task.storage == "general" else Protocol
-    return kind("solved", task, tuple(teeth), encoder, retrieval_of(source, success, failure))
+    whole = kind("solved", task, tuple(teeth), encoder, retrieval_of(source, success, failure))
+    # The encoder is narrow already, and exact retrieval keeps all its Kraus operators.
+    return narrowed(whole) if compress and not is_exact(task) else whole
 
 
 def _retrieval(family: Family, blocks: dict[str, Array]) -> tuple[list[Array], Array]:

@@ -9,15 +9,17 @@ from __future__ import annotations
 
 import importlib.util
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdp_psar.reading.channels.channel import Channel
+from sdp_psar.strategies.circuits.gates import Gates, Layout
 from sdp_psar.strategies.circuits.isometries import cnots as cnots
 from sdp_psar.strategies.circuits.isometries import completed, qubits_for, synthesise
 from sdp_psar.strategies.circuits.isometries import lower as lower
+from sdp_psar.strategies.circuits.qiskit_gates import in_qiskit
 from sdp_psar.strategies.circuits.qubit_order import placed
 from sdp_psar.system.errors import InputError
 
@@ -45,6 +47,17 @@ class Blocks:
         self.named = QuantumCircuit()
         self._steps: list[tuple[QuantumCircuit | None, list[Qubit]]] = []
 
+    @classmethod
+    def of(cls, layout: Layout) -> Blocks:
+        blocks, sizes = cls(), {name: len(own) for name, own in layout.registers.items()}
+        qubits = dict(enumerate(x for each in sizes.items() for x in blocks.register(*each)))
+        for step in layout.steps:
+            if isinstance(step, int):
+                blocks.use([qubits[step]])
+            else:
+                blocks.add_gates(*step, qubits)
+        return blocks
+
     def register(self, name: str, size: int) -> list[Qubit]:
         """Add a register, unless it is empty. OpenQASM forbids a gate's name, such as s or t."""
         from qiskit import QuantumRegister
@@ -64,6 +77,11 @@ class Blocks:
         if lowered.size():
             self.named.append(Gate("block", len(qubits), [], label=name), qubits)
             self._steps.append((lowered, list(qubits)))
+
+    def add_gates(self, name: str, gates: Gates, qubits: Mapping[int, Qubit]) -> None:
+        """Add gates on numbered qubits, as one block on those that they touch."""
+        if touched := sorted({number for gate in gates for number in gate.qubits}):
+            self.add(name, in_qiskit(gates, touched), [qubits[number] for number in touched])
 
     def use(self, qubits: Sequence[Qubit]) -> None:
         """Call the gate `unknown`, always on the same number of qubits."""

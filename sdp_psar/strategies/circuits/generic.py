@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.algebra.channels import choi_output_first, followed_by
+from sdp_psar.algebra.channels import choi_output_first
+from sdp_psar.algebra.haar import haar_gates
+from sdp_psar.strategies.boxes import own_boxes
 from sdp_psar.strategies.circuits.blocks import Blocks, require_qiskit
 from sdp_psar.strategies.circuits.isometries import estimated_cnots, qubits_for, synthesise
 from sdp_psar.strategies.circuits.plan import Plan
 from sdp_psar.strategies.circuits.qubit_order import Ends, ends_of
 from sdp_psar.strategies.circuits.runnable import Runnable
+from sdp_psar.strategies.whole import failure_of
 from sdp_psar.system.errors import PsarError, TooLargeError
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
 from sdp_psar.task.task import Task, family_of, target_of
@@ -21,8 +24,8 @@ from sdp_psar.task.task import Task, family_of, target_of
 if TYPE_CHECKING:
     from qiskit.circuit import Qubit
 
-# About a minute of synthesis, and far more than any device can run.
-MOST_CNOTS = 100_000
+# A minute or two of synthesis, and far more than any device can run.
+MOST_CNOTS = 150_000
 # A plan factorises matrices on this many qubits, some hundred times.
 WIDEST = 10
 # Weights that may be the solver's noise, tried in turn until the circuit is true to the protocol.
@@ -35,8 +38,6 @@ _MOST_REPAIR = PROTOCOL_ERROR
 _RARE_SUCCESS = 1e-3
 # Keeps the estimate for an absurd number of qubits within floating point.
 _ABSURD_QUBITS = 400
-# Random gates beyond two for each level, so that a small memory is reached well too.
-_SPARE_GATES = 20
 # What is retrieved is a polynomial in the gate, so a few random gates show any difference.
 _CHECKED_GATES = 8
 
@@ -78,37 +79,26 @@ def require_small_group(task: Task) -> None:
         raise too_large(cnots, width, "some")
 
 
-def _boxes(protocol: Runnable, levels: int) -> list[Array]:
-    """Return channels that bring about every state that the protocol has to handle."""
-    task, family = protocol.task, family_of(protocol.task)
-    sent, returned = family.shape[:2]
-    if protocol.name != "solved":  # It is made for no family, so anything may come back.
-        return [np.eye(sent * returned).reshape(-1, returned, sent) / returned**0.5]
-    # More random gates than the memory has levels reach all that a group does.
-    count = len(family.members) or 2 * levels + _SPARE_GATES
-    boxes = family.trial_boxes(count, np.random.default_rng(0))[:count]
-    if task.noise:
-        noises = [channel.kraus for channel in task.noise.channels]
-        boxes = [followed_by(box, noises[at % len(noises)]) for at, box in enumerate(boxes)]
-    return [box.reshape(-1, returned, sent) for box in boxes]
+def _foreign_boxes(task: Task) -> list[Array]:
+    """Return two random channels, each with few Kraus operators."""
+    sent, returned = family_of(task).shape[:2]
+    rank = 1 + -(-sent // returned)
+    dilations = haar_gates(2, rank * returned, np.random.default_rng(0))[:, :, :sent]
+    return list(dilations.reshape(2, rank, returned, sent))
 
 
-def _seen(task: Task, kraus: Array) -> Array:
+def _output(task: Task, success: Array, certain: bool = False) -> Array:
     """Return the Choi matrix, or of a label only the chance of each answer."""
-    choi = choi_output_first(kraus)
+    choi = choi_output_first(np.concatenate([success, failure_of(success)]) if certain else success)
     return np.asarray(np.diag(choi.diagonal()) if target_of(task).classical else choi)
-
-
-def _outputs(protocol: Runnable, boxes: list[Array]) -> list[Array]:
-    checked = boxes if family_of(protocol.task).members else boxes[:_CHECKED_GATES]
-    return [_seen(protocol.task, protocol.retrieved(box)) for box in checked]
 
 
 def require_close(protocol: Runnable, physical: Runnable) -> None:
     """Refuse a protocol that had to change by more than a solver's error to become physical."""
-    boxes = _boxes(protocol, 1)
-    pairs = zip(_outputs(protocol, boxes), _outputs(physical, boxes), strict=True)
-    change = max(np.linalg.norm(given - made, 2) for given, made in pairs)
+    task = protocol.task
+    boxes = own_boxes(task, _CHECKED_GATES)
+    given, made = ([_output(task, x._succeeded(y)) for y in boxes] for x in (protocol, physical))
+    change = np.linalg.norm(np.subtract(given, made), 2, axis=(1, 2)).max()
     if change > _MOST_REPAIR * family_of(protocol.task).shape.input:
         raise PsarError(f"no circuit does this protocol: it is {change:.1e} from a physical one")
 
@@ -116,18 +106,19 @@ def require_close(protocol: Runnable, physical: Runnable) -> None:
 def _smallest_plan(
     protocol: Runnable, teeth: Sequence[Array], retrieval: Array, ends: Ends
 ) -> Plan:
-    task = protocol.task
-    boxes = _boxes(protocol, max(map(len, teeth)))
-    wanted = _outputs(protocol, boxes)
+    task, certain = protocol.task, protocol._never_fails
+    own, foreign = own_boxes(task, _CHECKED_GATES), _foreign_boxes(task)
+    wanted = [_output(task, protocol._succeeded(box), certain) for box in own + foreign]
     # A fidelity is a ratio, so rare success needs more digits.
-    success = np.mean([np.trace(each).real for each in wanted]) / family_of(task).shape.input
+    success = np.mean([np.trace(x).real for x in wanted[: len(own)]]) / family_of(task).shape.input
+    scales = [max(success, _RARE_SUCCESS)] * len(own) + [1.0] * len(foreign)
     for negligible in _NOISE_WEIGHTS:
-        plan = Plan(task, teeth, retrieval, boxes, negligible, ends)
+        plan = Plan(task, teeth, retrieval, own + foreign, negligible, ends, certain)
         if plan.cnots > MOST_CNOTS:
             raise too_large(plan.cnots, plan.qubits)
-        changes = (_seen(task, plan.retrieved(at)) - each for at, each in enumerate(wanted))
-        change = max(np.linalg.norm(each, 2) for each in changes)
-        if change < _OUTPUT_CHANGE * max(success, _RARE_SUCCESS):
+        made = [_output(task, plan.succeeded(at), certain) for at in range(len(wanted))]
+        change = (np.linalg.norm(np.subtract(made, wanted), 2, axis=(1, 2)) / scales).max()
+        if change < _OUTPUT_CHANGE:
             return plan
     raise PsarError(f"no circuit does this protocol: the nearest differs from it by {change:.1e}")
 
@@ -145,7 +136,9 @@ def synthesised(
         qubits.update(zip(numbers, blocks.register(name, len(numbers)), strict=True))
     for step in plan.steps:
         where = [qubits[number] for number in step.qubits]
-        if step.matrix is None:
+        if step.gates:
+            blocks.add_gates(step.name, step.gates, qubits)
+        elif step.matrix is None:
             blocks.use(where)
         else:
             block = synthesise(step.matrix)

@@ -10,61 +10,63 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit, Qubit
 
-from sdp_psar.strategies.circuits.blocks import Blocks
-from sdp_psar.strategies.circuits.ladder_pieces import (
+from sdp_psar.strategies.circuits.gates import (
+    Gates,
+    Layout,
+    Qubit,
     angle,
-    block,
     count,
     count_unless,
     prepare,
     rotate,
 )
-from sdp_psar.strategies.circuits.ladder_plan import NEGLIGIBLE, Ladder, require_short
+from sdp_psar.strategies.circuits.ladder_plan import Ladder, require_short
+from sdp_psar.strategies.whole import NEGLIGIBLE
 from sdp_psar.system.thresholds import TINY
 
 
-def ladder_blocks(ladder: Ladder) -> Blocks:
+def ladder_layout(ladder: Ladder, in_turn: bool = False) -> Layout:
+    """With `in_turn`, parallel uses come pair by pair. That is the same map, on fewer levels."""
     require_short(ladder.uses, ladder.phase)
     if ladder.phase:
-        return _Counter(ladder).blocks
+        return _Counter(ladder).layout
     teleports = not ladder.filters[0].any() and ladder.filters[1, 0, 0] > 1 - NEGLIGIBLE
     if ladder.uses == 1 and teleports:
         return _teleportation(ladder)
-    return _Spins(ladder).blocks
+    return _Spins(ladder, in_turn).layout
 
 
-def _teleportation(ladder: Ladder) -> Blocks:
+def _teleportation(ladder: Ladder) -> Layout:
     """Two CNOTs teleport, and two more bring the output back to `data`."""
-    blocks = Blocks()
-    [data], (row, column) = blocks.register("data", 1), blocks.register("flag", 2)
-    with block(blocks, "Bell pair") as circuit:
-        circuit.h(row)
-        circuit.cx(row, column)
-    blocks.use([row])
+    layout = Layout()
+    [data], (row, column) = layout.register("data", 1), layout.register("flag", 2)
+    with layout.block("Bell pair") as circuit:
+        circuit.add("h", row)
+        circuit.add("x", row, column)
+    layout.use([row])
     if ladder.transposed:
         row, column = column, row
-    with block(blocks, "Bell basis") as circuit:
+    with layout.block("Bell basis") as circuit:
         _flip(circuit, ladder, data)
-        circuit.cx(data, column)
-        circuit.h(data)
-    with block(blocks, "move") as circuit:
+        circuit.add("x", data, column)
+        circuit.add("h", data)
+    with layout.block("move") as circuit:
         # This is a swap if `data` is 0, and otherwise it sets the flag.
-        circuit.cx(row, data)
-        circuit.cx(data, row)
+        circuit.add("x", row, data)
+        circuit.add("x", data, row)
         _flip(circuit, ladder, data)
-    return blocks
+    return layout
 
 
-def _flip(circuit: QuantumCircuit, ladder: Ladder, data: Qubit) -> None:
+def _flip(circuit: Gates, ladder: Ladder, data: Qubit) -> None:
     """σ_y U σ_y is the conjugate of U, up to a phase."""
     if ladder.conjugated:
-        circuit.y(data)
+        circuit.add("y", data)
 
 
 def _filter(
-    circuit: QuantumCircuit,
+    circuit: Gates,
     ladder: Ladder,
     controls: Sequence[Sequence[Qubit]],
     flag: Sequence[Qubit],
@@ -87,8 +89,8 @@ class _Counter:
     """Phase gates. The memory is Σ √p_r u₀^(N−r) u₁^r |r⟩, and a digit of value w takes w uses."""
 
     def __init__(self, ladder: Ladder) -> None:
-        self.ladder, self.blocks = ladder, Blocks()
-        uses, register = ladder.uses, self.blocks.register
+        self.ladder, self.layout = ladder, Layout()
+        uses, register = ladder.uses, self.layout.register
         digits = uses.bit_length()
         # The parts 0 and N + 1 must differ, unless both of them fail.
         wide = (uses + 1).bit_length() if ladder.filters[[0, -1]].any() else digits
@@ -98,7 +100,7 @@ class _Counter:
         self.dephasing = register("dephasing", 1 if ladder.dephases else 0)
         self.flag = register("flag", 1 if ladder.can_fail else 0)
         self._store(self.counter[:digits])
-        with block(self.blocks, "retrieve") as circuit:
+        with self.layout.block("retrieve") as circuit:
             _flip(circuit, ladder, self.data)
             controls = [self.counter[:digits], [self.data]]
             _filter(circuit, ladder, controls, self.flag, self.dephasing)
@@ -113,15 +115,14 @@ class _Counter:
         takers = [qubit for at, qubit in enumerate(low) for _ in range(2**at)] + [top] * rest
         repeats = [qubit for before, qubit in itertools.pairwise(takers) if qubit == before]
         pairs = list(zip(repeats, self.copies, strict=False))
-        with block(self.blocks, "probe") as circuit:
+        with self.layout.block("probe") as circuit:
             prepare(circuit, digits, np.insert(weights, half, np.zeros(half - rest)))
             for pair in pairs:
-                circuit.cx(*pair)
-        for qubit in [*digits, *self.copies] if pairs else takers:
-            self.blocks.use([qubit])
-        with block(self.blocks, "count") as circuit:
+                circuit.add("x", *pair)
+        self.layout.use([*digits, *self.copies] if pairs else takers)
+        with self.layout.block("count") as circuit:
             for pair in pairs:
-                circuit.cx(*pair)
+                circuit.add("x", *pair)
             for at in range(len(low)):
                 if rest >> at & 1:
                     count(circuit, low[at:], top, self.carry, wraps=True)
@@ -130,9 +131,9 @@ class _Counter:
 class _Spins:
     """All unitary gates. `column` counts the ones that are sent, and `row` those that return."""
 
-    def __init__(self, ladder: Ladder) -> None:
-        self.ladder, self.blocks = ladder, Blocks()
-        uses, register = ladder.uses, self.blocks.register
+    def __init__(self, ladder: Ladder, in_turn: bool) -> None:
+        self.ladder, self.layout = ladder, Layout()
+        uses, register = ladder.uses, self.layout.register
         digits, self.most = uses.bit_length(), uses // 2
         # The first use, or the first two, act on `row` itself. The others come in pairs.
         self.first = 2 - uses % 2
@@ -163,38 +164,38 @@ class _Spins:
         self.idle = spare[:1] if self.most > 1 else self.singlets
         # The flag is free until the end.
         self.carry = [*spare, *self.flag][-1] if digits > 2 else None
-        if ladder.parallel:
+        if ladder.parallel and not in_turn:
             self._store_at_once()
         else:
             self._store_in_turn()
         self._retrieve()
 
     def _store_in_turn(self) -> None:
-        with block(self.blocks, "probe") as circuit:
+        with self.layout.block("probe") as circuit:
             self._open(circuit)
-        self._use(self.row[: self.first])
-        with block(self.blocks, "absorb") as circuit:
+        self.layout.use(self.row[: self.first])
+        with self.layout.block("absorb") as circuit:
             self._close(circuit)
         for done in self.starts:
-            with block(self.blocks, "send") as circuit:
+            with self.layout.block("send") as circuit:
                 self._mark(circuit, done)
-                self._send(circuit, done, self.sent)
-            self._use(self.sent)
-            with block(self.blocks, "absorb") as circuit:
-                self._absorb(circuit, done, self.sent)
+                self._send(circuit, done, self._pair(done))
+            self.layout.use(self._pair(done))
+            with self.layout.block("absorb") as circuit:
+                self._absorb(circuit, done, self._pair(done))
                 if done == self.starts[-1]:
                     self._unmark(circuit)
 
     def _store_at_once(self) -> None:
-        pairs = {done: self.sent[done - self.first :][:2] for done in self.starts}
-        with block(self.blocks, "probe") as circuit:
+        pairs = {done: self._pair(done) for done in self.starts}
+        with self.layout.block("probe") as circuit:
             self._open(circuit)
             for done, pair in pairs.items():
                 self._mark(circuit, done)
                 self._send(circuit, done, pair)
             self._unmark(circuit)
-        self._use([*self.row[: self.first], *self.sent])
-        with block(self.blocks, "absorb") as circuit:
+        self.layout.use([*self.row[: self.first], *self.sent])
+        with self.layout.block("absorb") as circuit:
             if self.first == 2:
                 self._mark(circuit, 0)
             self._close(circuit)
@@ -203,54 +204,55 @@ class _Spins:
                 self._absorb(circuit, done, pair)
             self._unmark(circuit)
 
-    def _use(self, qubits: Sequence[Qubit]) -> None:
-        for qubit in qubits:
-            self.blocks.use([qubit])
+    def _pair(self, done: int) -> list[Qubit]:
+        """Return the qubits that are sent after `done` uses."""
+        return self.sent[done - self.first :][:2] if self.ladder.parallel else self.sent
 
-    def _mark(self, circuit: QuantumCircuit, done: int) -> None:
+    def _mark(self, circuit: Gates, done: int) -> None:
         """Set `idle` if the singlets begin after `done` uses."""
         self._turn_idle(circuit, [(self.ladder.uses - done) // 2], math.pi)
 
-    def _unmark(self, circuit: QuantumCircuit) -> None:
+    def _unmark(self, circuit: Gates) -> None:
         self._turn_idle(circuit, range(1, self.most + 1), -math.pi)
 
-    def _turn_idle(self, circuit: QuantumCircuit, values: Sequence[int], turn: float) -> None:
+    def _turn_idle(self, circuit: Gates, values: Sequence[int], turn: float) -> None:
         if self.most > 1:
             table = {(r,): turn if r in values else 0.0 for r in range(self.most + 1)}
             rotate(circuit, self.idle[0], [self.singlets], table)
 
-    def _open(self, circuit: QuantumCircuit) -> None:
+    def _open(self, circuit: Gates) -> None:
         """Entangle the first one or two qubits with `column`. A singlet is written as 3."""
         prepare(circuit, self.singlets, self.ladder.weights)
         if self.first == 1:
-            circuit.h(self.column[0])
-            circuit.cx(self.column[0], self.row[0])
+            circuit.add("h", self.column[0])
+            circuit.add("x", self.column[0], self.row[0])
             return
         low, high = self.column[:2]
         self._mark(circuit, 0)
         rotate(circuit, high, [self.idle], {(0,): angle(1 / 3), (1,): math.pi})
         table = {(0, 0): math.pi / 2, (1, 0): 0, (1, 1): math.pi}
         rotate(circuit, low, [[high], self.idle], table)
-        circuit.cx([low, high], self.row[:2])
-        circuit.cx(self.idle[0], high)
-        circuit.ch(*self.row[:2])
-        circuit.cx(*self.row[1::-1])
+        circuit.add("x", low, self.row[0])
+        circuit.add("x", high, self.row[1])
+        circuit.add("x", self.idle[0], high)
+        circuit.add("h", *self.row[:2])
+        circuit.add("x", *self.row[1::-1])
 
-    def _close(self, circuit: QuantumCircuit) -> None:
+    def _close(self, circuit: Gates) -> None:
         if self.first == 2:
-            circuit.cx(*self.row[1::-1])
-            circuit.ch(*self.row[:2])
-            circuit.cx(self.idle[0], self.row[1])
+            circuit.add("x", *self.row[1::-1])
+            circuit.add("h", *self.row[:2])
+            circuit.add("x", self.idle[0], self.row[1])
 
-    def _singlet(self, circuit: QuantumCircuit, pair: Sequence[Qubit]) -> None:
+    def _singlet(self, circuit: Gates, pair: Sequence[Qubit]) -> None:
         """If idle, exchange |01⟩ and the singlet."""
-        circuit.cx(*pair)
-        circuit.z(pair[0])
-        circuit.ch(self.idle[0], pair[0])
-        circuit.z(pair[0])
-        circuit.cx(*pair)
+        circuit.add("x", *pair)
+        circuit.add("z", pair[0])
+        circuit.add("h", self.idle[0], pair[0])
+        circuit.add("z", pair[0])
+        circuit.add("x", *pair)
 
-    def _send(self, circuit: QuantumCircuit, done: int, pair: Sequence[Qubit]) -> None:
+    def _send(self, circuit: Gates, done: int, pair: Sequence[Qubit]) -> None:
         """Grow the symmetric state by two qubits: after k of them, with b ones, Pólya's urn."""
         for second, qubit in enumerate(pair):
             k = done + second
@@ -260,7 +262,7 @@ class _Spins:
             count(circuit, self.column[: (k + 1).bit_length()], qubit, self.carry)
         self._singlet(circuit, pair)
 
-    def _absorb(self, circuit: QuantumCircuit, done: int, pair: Sequence[Qubit]) -> None:
+    def _absorb(self, circuit: Gates, done: int, pair: Sequence[Qubit]) -> None:
         """In a symmetric state of k qubits with a ones, the last is 1 with the chance a/k."""
         self._singlet(circuit, pair)
         for second, qubit in enumerate(pair):
@@ -272,12 +274,13 @@ class _Spins:
 
     def _retrieve(self) -> None:
         ladder, uses, data = self.ladder, self.ladder.uses, self.data
-        spare: Iterator[Qubit] = iter(self.work)
+        # The last qubits were never sent, so noise in the box cannot have left them at 1.
+        spare: Iterator[Qubit] = reversed(self.work)
         extra = {name: [next(spare) for _ in range(size)] for name, size in self.extra.items()}
         carry = next(iter(extra["carry"]), None)
         output, input_ = (self.column, self.row) if ladder.transposed else (self.row, self.column)
         input_, parts = input_ + extra["input"], self.singlets + extra["singlets"]
-        with block(self.blocks, "couple input") as circuit:
+        with self.layout.block("couple input") as circuit:
             _flip(circuit, ladder, data)
             count_unless(circuit, input_, data, carry)
             table = {
@@ -286,9 +289,9 @@ class _Spins:
                 for b in range(r, uses + 2 - r)
             }
             rotate(circuit, data, [input_, self.singlets], table)
-        with block(self.blocks, "filter") as circuit:
+        with self.layout.block("filter") as circuit:
             _filter(circuit, ladder, [self.singlets, [data]], self.flag, extra["dephasing"])
-        with block(self.blocks, "release output") as circuit:
+        with self.layout.block("release output") as circuit:
             last = (uses + 1) // 2
             count_unless(circuit, parts, data, carry, wraps=last >= 2 ** len(parts))
             table = {

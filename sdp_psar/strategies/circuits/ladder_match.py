@@ -8,9 +8,10 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.families.groups.catalogue import GROUPS
 from sdp_psar.families.question import Question
-from sdp_psar.strategies.circuits.ladder_plan import NEGLIGIBLE, Ladder, has_ladder
+from sdp_psar.strategies.circuits.ladder_plan import Ladder, has_ladder
 from sdp_psar.strategies.circuits.runnable import Runnable
-from sdp_psar.task.task import Task, target_of
+from sdp_psar.strategies.whole import NEGLIGIBLE
+from sdp_psar.task.task import Task, is_exact, target_of
 
 # Both sides are polynomials in the gate, so a difference shows on almost any gate.
 _TRIALS = 4
@@ -25,11 +26,15 @@ def ladder_like(protocol: Runnable, read: Callable[[bool], Ladder | None]) -> La
     task = protocol.task
     if not has_ladder(task) or not (task.gates in ("unitary", "phase") or protocol.name == "paper"):
         return None
+    if protocol.name == "port-based":  # It retrieves any channel, which no ladder does.
+        return None
     phase = task.gates == "phase" and protocol.name != "paper"
     group = GROUPS["phase" if phase else "unitary"](task.dim, Question(task.uses))
     gates = group.sample(_TRIALS, np.random.default_rng(0))
-    retrieved = [choi_output_first(protocol.retrieved(gate)) for gate in gates]
-    for ladder in (Ladder.exact(task, phase), read(phase)):
+    retrieved = [choi_output_first(protocol._succeeded(gate[None])) for gate in gates]
+    # Where both fit, the first is the one that a solve of the task gives.
+    proposed = [Ladder.exact(task, phase), read(phase)]
+    for ladder in proposed if is_exact(task) else proposed[::-1]:
         if ladder is not None and all(
             # Relative to the success, so that the fidelity agrees too.
             abs(choi - ladder.choi(gate)).max() < 2 * NEGLIGIBLE * ladder.success

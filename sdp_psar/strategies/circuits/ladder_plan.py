@@ -14,11 +14,10 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.families.targets import Target
 from sdp_psar.strategies.circuits.generic import MOST_CNOTS
+from sdp_psar.strategies.whole import NEGLIGIBLE, unflagged_loss
 from sdp_psar.system.errors import TooLargeError
 from sdp_psar.task.task import Task, target_of
 
-# A fifth of the 1e-6 to which a circuit has its protocol's figures, and above a solver's error.
-NEGLIGIBLE = 2e-7
 # Keeps the count of amplitudes of an absurd ladder within floating point.
 _ABSURD_QUBITS = 99
 
@@ -36,6 +35,7 @@ class Ladder:
     parallel: bool
     weights: Array
     filters: Array
+    unflagged_loss: float
 
     @classmethod
     def of(
@@ -54,6 +54,7 @@ class Ladder:
             task.storage == "parallel",
             stored / stored.sum(),
             filters,
+            unflagged_loss(task),
         )
 
     @classmethod
@@ -89,7 +90,7 @@ class Ladder:
 
     @property
     def can_fail(self) -> bool:
-        return self.success < 1 - NEGLIGIBLE
+        return self.success < 1 - self.unflagged_loss
 
     @property
     def dephases(self) -> bool:

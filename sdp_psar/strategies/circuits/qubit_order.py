@@ -11,6 +11,7 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.reading.channels.channel import Channel, ChannelSet
+from sdp_psar.strategies.boxes import as_returned
 from sdp_psar.strategies.circuits.isometries import qubits_for
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
 from sdp_psar.task.task import Task, boxes_of, family_of, target_of
@@ -77,6 +78,15 @@ def goes_by_qubits(task: Task, gate: Channel | None = None) -> bool:
     return gate.by_qubits if not symmetric and is_member(task, gate.kraus) else by_qubits
 
 
+def in_circuit(task: Task, box: Channel | None) -> Channel | None:
+    """Return a `given_box` as the definition of `unknown`."""
+    if box is None:
+        return None
+    by_qubits = goes_by_qubits(task, box)
+    kraus = as_returned(task, placed(box.kraus, box.by_qubits != by_qubits))
+    return Channel(box.name, kraus, by_qubits=by_qubits)
+
+
 def is_member(task: Task, kraus: Array) -> bool:
     # An entry of a Choi matrix is a product of two, each of which may be off by the precision.
     return any(_same(kraus, x.kraus, SAME_CHANNEL + 2 * x.precision) for x in _members(task))
@@ -84,4 +94,4 @@ def is_member(task: Task, kraus: Array) -> bool:
 
 def _same(first: Array, second: Array, tolerance: float) -> bool:
     one, other = choi_output_first(first), choi_output_first(second)
-    return bool(abs(one - other).max() <= tolerance)
+    return one.shape == other.shape and bool(abs(one - other).max() <= tolerance)

@@ -1,18 +1,17 @@
-"""The two pieces of a ladder, rotations from a table and counters, made of Qiskit's gates."""
+"""Gates on numbered qubits, and the rotations from a table and counters that a ladder is made of.
+
+Nothing here needs Qiskit. The same gates are written as a circuit, and run as a protocol.
+"""
 
 import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit, Qubit
-from qiskit.circuit.library import RC3XGate, RCCXGate, StatePreparation, UCRYGate
-from qiskit.transpiler.passes import CommutativeCancellation
 from scipy.linalg import hadamard
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.strategies.circuits.blocks import Blocks
 
 # Choosing the free angles takes a time that is cubic in the length of the table.
 _MOST_CONTROLS_TO_TUNE = 11
@@ -21,17 +20,46 @@ _LARGEST_TERM = 1e4
 # A column of ±1 that is nearer than this to the span of others would need large terms.
 _WELL_OUTSIDE = 1e-2
 
+Qubit: TypeAlias = int
 
-@contextlib.contextmanager
-def block(blocks: Blocks, name: str) -> Iterator[QuantumCircuit]:
-    """Collect gates on any qubits, and add them as one block on the qubits that they touch."""
-    yield (wide := QuantumCircuit(blocks.named.qubits))
-    touched = {qubit for step in wide.data for qubit in step.qubits}
-    narrow = QuantumCircuit([qubit for qubit in wide.qubits if qubit in touched])
-    for step in wide.data:
-        narrow.append(step)
-    if touched:
-        blocks.add(name, narrow, narrow.qubits)
+
+class Gate(NamedTuple):
+    """A gate on the last of `qubits`, which the others control, with the low digit first.
+
+    `name` is x, y, z or h; `toffoli` or `untoffoli`, which have Qiskit's relative phases; or
+    `table` or `turn`, with an angle of RY in `numbers` for each value of the controls.
+    Only `prepare` is different: it gives qubits that are 0 the amplitudes in `numbers`.
+    """
+
+    name: str
+    qubits: Sequence[Qubit]
+    numbers: Sequence[float] = ()
+
+
+class Gates(list[Gate]):
+    def add(self, name: str, *qubits: Qubit) -> None:
+        self.append(Gate(name, qubits))
+
+
+class Layout:
+    """Registers, and in `steps` each block with its name, or the qubit that a use takes."""
+
+    def __init__(self) -> None:
+        self.registers: dict[str, list[Qubit]] = {}
+        self.steps: list[tuple[str, Gates] | Qubit] = []
+
+    def register(self, name: str, size: int) -> list[Qubit]:
+        start = sum(map(len, self.registers.values()))
+        self.registers[name] = list(range(start, start + size))
+        return self.registers[name]
+
+    @contextlib.contextmanager
+    def block(self, name: str) -> Iterator[Gates]:
+        yield (gates := Gates())
+        self.steps.append((name, gates))
+
+    def use(self, qubits: Sequence[Qubit]) -> None:
+        self.steps += qubits
 
 
 def angle(chance: float) -> float:
@@ -39,25 +67,24 @@ def angle(chance: float) -> float:
     return 2 * math.asin(math.sqrt(min(max(chance, 0), 1)))
 
 
-def prepare(circuit: QuantumCircuit, qubits: Sequence[Qubit], weights: Array) -> None:
+def prepare(circuit: Gates, qubits: Sequence[Qubit], weights: Array) -> None:
     if qubits:
         padded = np.pad(weights, (0, 2 ** len(qubits) - len(weights)))
-        circuit.append(StatePreparation(np.sqrt(padded), normalize=True), qubits)
+        circuit.append(Gate("prepare", qubits, np.sqrt(padded).tolist()))
 
 
 def rotate(
-    circuit: QuantumCircuit,
+    circuit: Gates,
     target: Qubit,
     registers: Sequence[Sequence[Qubit]],
     angles: Mapping[Any, float],
 ) -> None:
-    """Apply RY(angles[values of the registers]). Values that are not listed must not occur."""
+    """Apply RY(angles[values of the registers]). Other values get the angles that cost least."""
     controls = [qubit for register in registers for qubit in register]
     sizes = [2 ** len(register) for register in registers]
     places = np.ravel_multi_index(np.array(list(angles)).T, sizes, mode="wrap", order="F")
     table = _completed(places, np.array(list(angles.values())), len(controls))
-    gates = UCRYGate(table.tolist()).definition.decompose()
-    circuit.compose(CommutativeCancellation()(gates), [target, *controls], inplace=True)
+    circuit.append(Gate("table", [*controls, target], table.tolist()))
 
 
 def _completed(places: Array, angles: Array, controls: int) -> Array:
@@ -92,7 +119,7 @@ def _first_independent(matrix: Array) -> list[int]:
 
 
 def count(
-    circuit: QuantumCircuit,
+    circuit: Gates,
     counter: Sequence[Qubit],
     bit: Qubit,
     carry: Qubit | None,
@@ -109,29 +136,30 @@ def count(
             controls = [source, *digits[:at]]
             if top and at == len(digits) - 1 and 0 < at < 5 and not wraps:
                 turns = [0.0] * (2 ** len(controls) - 1) + [math.pi]
-                circuit.append(UCRYGate(turns), [digits[at], *controls])
+                circuit.append(Gate("turn", [*controls, digits[at]], turns))
             else:
-                circuit.mcx(controls, digits[at])
+                circuit.add("x", *controls, digits[at])
 
     if len(counter) < 3:
         ripple(counter, bit, top=True)
         return
     # The phases of these cheap Toffoli gates cancel when the carry is cleared.
-    gate, low = (RCCXGate(), 1) if len(counter) < 5 else (RC3XGate(), 2)
-    circuit.append(gate, [bit, *counter[:low], carry])
+    low = 1 if len(counter) < 5 else 2
+    assert carry is not None
+    circuit.add("toffoli", bit, *counter[:low], carry)
     ripple(counter[low:], carry, top=True)
-    circuit.append(gate.inverse(), [bit, *counter[:low], carry])
+    circuit.add("untoffoli", bit, *counter[:low], carry)
     ripple(counter[:low], bit, top=False)
 
 
 def count_unless(
-    circuit: QuantumCircuit,
+    circuit: Gates,
     counter: Sequence[Qubit],
     bit: Qubit,
     carry: Qubit | None,
     wraps: bool = False,
 ) -> None:
     """Add 1 − `bit`, which subtracts `bit` without ever going below 0."""
-    circuit.x(bit)
+    circuit.add("x", bit)
     count(circuit, counter, bit, carry, wraps)
-    circuit.x(bit)
+    circuit.add("x", bit)
