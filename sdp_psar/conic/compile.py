@@ -7,7 +7,7 @@ import cvxpy as cp
 from scipy import sparse
 
 from sdp_psar.algebra.arrays import Sparse
-from sdp_psar.conic.packing import unpacker
+from sdp_psar.conic.packing import Entries, packed_identity, unpacker
 from sdp_psar.conic.program import Block, ProgramBuilder, columns_of
 
 
@@ -29,10 +29,16 @@ class CvxpyBuilder:
             spread, side = sparse.kron(isometry, isometry.conj()) @ spread, isometry.shape[0]
         return cp.reshape(spread @ self._packed[self._columns[name]], (side, side), order="C")
 
-    def require_zero(self, matrix: Any, hermitian: bool) -> None:
-        """Require a Hermitian expression to vanish, with no equation stated twice."""
+    def require_zero(self, matrix: Any, hermitian: bool) -> Entries:
+        """Require a Hermitian expression to vanish, with no equation stated twice.
+
+        Returns the weights on the rows of the equation "compiled" that give its trace.
+        """
+        start = sum(each.size for each in self._equations)
         flat = unpacker(matrix.shape[0], hermitian).conj().T @ matrix.flatten(order="C")
         self._equations.append((cp.real(flat) if hermitian else flat) == 0)
+        places, ones = packed_identity(matrix.shape[0], hermitian)
+        return Entries(start + places, ones)
 
     def compiled(self) -> ProgramBuilder:
         """Return a builder that holds the blocks and the equations so far."""

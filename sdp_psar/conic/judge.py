@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdp_psar.conic.diagonal import Diagonal, spectrum
+from sdp_psar.conic.dual_bound import certain_slack, cost_of_repair
 from sdp_psar.conic.packing import Entries
 from sdp_psar.conic.program import Program
 
@@ -13,24 +14,24 @@ ACCEPTED = 10
 def check_point(program: Program, primal: Entries, dual: Entries) -> dict[str, float]:
     """Return four numbers that are zero at an optimal pair.
 
-    Many small violations can add up to a wrong value, so each kind is also measured by its
-    first-order effect on the objective: weighted by the variable that it multiplies.
+    Many small violations can add up to a wrong value, so the primal's are also measured by their
+    first-order effect on the objective. The dual objective plus "dual" is a bound on the optimum.
     """
     constants = program.constants
     violation = Entries.summed(program.apply(primal), (constants.places, -constants.values))
     sizes = abs(violation.values)
     diagonal = Diagonal(program.blocks)
-    point, slack = (spectrum(diagonal.matrix(x)) for x in (primal, program.dual_slack(dual)))
+    slack = certain_slack(program, diagonal, dual)
+    point, prices = spectrum(diagonal.matrix(primal)), spectrum(slack)
 
-    outside, short = np.zeros(diagonal.cone_of[-1] + 1), np.zeros(len(program.blocks))
+    outside = np.zeros(diagonal.cone_of[-1] + 1)
     np.maximum.at(outside, diagonal.cone_of, -point)
-    np.maximum.at(short, diagonal.block_of, -slack)
-    traces = np.bincount(diagonal.block_of, abs(point))
+    repair = 0.0 if prices.min() >= 0 else cost_of_repair(program, diagonal, slack)
     return {
         "equations": float(max(sizes.max(initial=0), sizes @ abs(dual.at(violation.places)))),
         "positivity": float(
-            max(outside.max(), outside @ np.bincount(diagonal.cone_of, abs(slack)))
+            max(outside.max(), outside @ np.bincount(diagonal.cone_of, abs(prices)))
         ),
-        "dual": float(short @ np.maximum(traces, 1)),
-        "gap": abs(program.goal.dot(primal) - constants.dot(dual)),
+        "dual": repair,
+        "gap": abs(constants.dot(dual) + repair - program.goal.dot(primal)),
     }

@@ -15,6 +15,7 @@ from sdp_psar.conic.packing import (
     layout,
     lookup,
     pack_sparse,
+    packed_identity,
     packed_size,
     position,
     unpack_sparse,
@@ -46,6 +47,11 @@ class Map(ABC):
     def part(self, rows: Array, columns: Array) -> Sparse:
         """Return this submatrix."""
 
+    def term_sizes(self, vector: Entries) -> Entries:
+        """Return what the adjoint's image would be if no terms cancelled, or its row sums."""
+        places, values = self.apply(vector, adjoint=True)
+        return Entries(places, abs(values))
+
 
 class Explicit(Map):
     def __init__(self, matrix: Sparse | Array) -> None:
@@ -64,6 +70,9 @@ class Explicit(Map):
     def part(self, rows: Array, columns: Array) -> Sparse:
         whole = (len(rows), len(columns)) == self.shape
         return self.matrix if whole else self.matrix[rows][:, columns]
+
+    def term_sizes(self, vector: Entries) -> Entries:
+        return Entries.of(abs(vector.values) @ abs(self.matrix[vector.places]))
 
 
 class KrausMap(Map):
@@ -91,6 +100,12 @@ class KrausMap(Map):
             return self.T.apply(vector)
         image = self._image(self.kraus, unpack_sparse(vector, self.sides[1], self.hermitian))
         return pack_sparse(self.scale * image, self.hermitian)
+
+    def term_sizes(self, vector: Entries) -> Entries:
+        prices = abs(unpack_sparse(vector, self.sides[0], self.hermitian))
+        sums = sum((prices @ each.sum(axis=1)) @ each for each in map(abs, self.kraus))
+        diagonal = packed_identity(self.sides[1], self.hermitian).places
+        return Entries(diagonal, abs(self.scale) * np.asarray(sums))
 
     def reach(self, places: Array, adjoint: bool = False) -> Array:
         if adjoint:

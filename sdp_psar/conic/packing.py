@@ -103,6 +103,11 @@ def pack_sparse(matrix: Sparse, hermitian: bool) -> Entries:
     return Entries.summed((places, values.real), (places[off] + 1, values.imag[off]))
 
 
+def packed_identity(side: int, hermitian: bool) -> Entries:
+    rows = np.arange(side)
+    return Entries(position(rows, rows, side, hermitian), np.ones(side))
+
+
 def pack_rows(forms: Iterable[Array | Sparse], side: int, hermitian: bool) -> Sparse:
     """Return a row for each form F, which takes a packed X to Tr FX."""
     packed = [pack_sparse(form, hermitian) for form in forms]

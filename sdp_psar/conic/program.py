@@ -8,7 +8,7 @@ x is the blocks laid end to end, each packed as in `packing.py`.
 
 import functools
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -16,8 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from sdp_psar.algebra.arrays import Array, Sparse
-from sdp_psar.conic.maps import Explicit, Map
-from sdp_psar.conic.packing import Entries, packed_size, unpack, unpack_sparse
+from sdp_psar.conic.maps import Explicit, KrausMap, Map
+from sdp_psar.conic.packing import Entries, packed_identity, packed_size, unpack, unpack_sparse
 
 Kind: TypeAlias = Literal["nonnegative", "symmetric", "hermitian"]
 
@@ -82,7 +82,8 @@ class Program:
     """`goal` is c and `constants` is b. A is the sum of `pieces`; `rows` names groups of its rows.
 
     The rows that are not empty are independent. `objective`, `right_side` and `matrix` spell the
-    data out, which a program may be too large for until it is presolved.
+    data out, which a program may be too large for until it is presolved. `tallies` are the weights
+    on the rows that bound the traces of the blocks, from the first blocks to the last.
     """
 
     blocks: tuple[Block, ...]
@@ -90,6 +91,7 @@ class Program:
     pieces: tuple[Piece, ...]
     constants: Entries
     rows: dict[str, slice]
+    tallies: tuple[Entries, ...] = ()
 
     @classmethod
     def explicit(
@@ -136,10 +138,20 @@ class Program:
             yield (rows, columns.start, each) if adjoint else (columns, rows.start, each)
 
     def apply(self, vector: Entries, adjoint: bool = False) -> Entries:
+        return self._summed(lambda each, own: each.apply(own, adjoint), vector, adjoint)
+
+    def term_sizes(self, dual: Entries) -> Entries:
+        """Return the sizes of the terms that Aᵀy is summed from; see `Map.term_sizes`."""
+        return self._summed(lambda each, own: each.term_sizes(own), dual, adjoint=True)
+
+    def _summed(
+        self, image: Callable[[Map, Entries], Entries], vector: Entries, adjoint: bool
+    ) -> Entries:
         parts = []
         for source, offset, each in self._sides(adjoint):
-            places, values = each.apply(vector.within(source), adjoint)
-            parts.append((places + offset, values))
+            if len((own := vector.within(source)).places):
+                places, values = image(each, own)
+                parts.append((places + offset, values))
         return Entries.summed(*parts)
 
     def reach(self, places: Array, adjoint: bool = False) -> Array:
@@ -190,6 +202,7 @@ class ProgramBuilder:
     def __init__(self) -> None:
         self._blocks: list[Block] = []
         self._equations: dict[str, tuple[dict[str, Map], Array | float]] = {}
+        self._tallies: dict[str, dict[str, Entries]] = {}
 
     def add(self, block: Block) -> None:
         if block.size:
@@ -201,6 +214,20 @@ class ProgramBuilder:
         maps = {key: x if isinstance(x, Map) else Explicit(x) for key, x in terms.items()}
         if maps := {key: each for key, each in maps.items() if min(each.shape)}:
             self._equations[name] = maps, equals
+
+    def tally(self, name: str, equation: str, weights: Entries | float = 1.0) -> None:
+        """Add an equation to the sum that bounds the traces of its new blocks by earlier ones.
+
+        A number weighs the trace of a matrix equation, and otherwise the sum of the rows. Begin
+        the tallies of earlier blocks first. A slack that no tally can repair gives no bound.
+        """
+        if not isinstance(weights, Entries):
+            maps = list(self._equations[equation][0].values())
+            places = np.arange(maps[0].shape[0])
+            if matrix := next((each for each in maps if isinstance(each, KrausMap)), None):
+                places = packed_identity(matrix.sides[0], matrix.hermitian).places
+            weights = Entries(places, np.full(len(places), float(weights)))
+        self._tallies.setdefault(name, {})[equation] = weights
 
     def maximise(self, terms: Mapping[str, Entries | Array]) -> Program:
         columns = columns_of(self._blocks)
@@ -219,10 +246,15 @@ class ProgramBuilder:
         for block, term in terms.items():
             places, values = term if isinstance(term, Entries) else Entries.of(term)
             goal.append((places + columns[block].start, values))
+        tallies = (
+            Entries.summed(*((x.places + rows[name].start, x.values) for name, x in tally.items()))
+            for tally in self._tallies.values()
+        )
         return Program(
             tuple(self._blocks),
             Entries.summed(*goal),
             tuple(pieces),
             Entries.summed(*constants),
             rows,
+            tuple(tallies),
         )

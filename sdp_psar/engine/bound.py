@@ -71,7 +71,7 @@ def _withheld(result: Result, status: str, message: str) -> Result:
 
 
 def _bound(way: Route, limits: Limits) -> float:
-    """Return the dual value of the relaxed program, plus what its checks leave open."""
+    """Return the bound that a dual point of the relaxed program proves."""
     relaxation = Relaxation(way.task, family_of(way.task))
     # The choice of a solver or a front end was made for the other program.
     settings = dataclasses.replace(way.settings, solver="auto", frontend="cvxpy")
@@ -93,5 +93,5 @@ def _bound(way: Route, limits: Limits) -> float:
                 primal, dual = reduction.padded(run.primal, run.dual)
                 checks = check_point(program, primal, dual)
                 if max(checks.values()) <= ACCEPTED * _TOLERANCE:
-                    return min(program.constants.dot(dual) + sum(checks.values()), 1.0)
+                    return min(program.constants.dot(dual) + checks["dual"], 1.0)
     raise PsarError("time ran out" if limits.expired() else "no solver converged")

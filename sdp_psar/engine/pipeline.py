@@ -72,7 +72,9 @@ def execute(way: Route, progress: Progress = lambda _: None) -> Solution:
     """Solve in this process, unless that would not fit. `progress` hears of each new phase."""
     began, settings = time.monotonic(), way.fitting().settings
     deadline = began + settings.time_limit if settings.time_limit else None
-    limits = Limits(settings.tol, settings.max_iters, deadline, settings.threads)
+    limits = Limits(
+        settings.tol, settings.max_iters, deadline, settings.threads, settings.memory_limit
+    )
     threads = settings.threads or min(usable_cores(), _own_threads(way))
     try:
         # A linear program has no use for BLAS threads, and starting them outlasts a small solve.

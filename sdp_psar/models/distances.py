@@ -48,7 +48,10 @@ class DistanceProgram(ABC):
 
     @abstractmethod
     def require(self, builder: ProgramBuilder, comparison: Comparison) -> None:
-        """Add blocks and equations which say that the distance is at most 1 − closeness."""
+        """Add blocks and equations which say that the distance is at most 1 − closeness.
+
+        Their tallies must bound the new blocks and the closeness.
+        """
 
     @abstractmethod
     def shown(
@@ -88,6 +91,8 @@ class HalfDiamond(DistanceProgram):
             },
             identity,
         )
+        builder.tally("distance", f"distance {member}")
+        builder.tally("difference", f"difference {member}")
 
     def shown(
         self, program: Program, primal: Entries, member: int, shape: Shape, difference: Array

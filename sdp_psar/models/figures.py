@@ -74,6 +74,7 @@ class FigureRows:
                 builder.add(Block("margins", "nonnegative", rows))
                 surplus = self._sum(-(task.fidelity or 1), 1, weights)
                 builder.require("fidelity", {**surplus, **margins})
+                builder.tally("fidelity", "fidelity", -1)
             return builder.maximise(_entries(self.success, prior))
         if can_fail(task):
             builder.require("probability", self._sum(1, 0, prior), task.probability)
@@ -83,6 +84,7 @@ class FigureRows:
         builder.add(Block("least fidelity", "nonnegative", 1))
         least = {"least fidelity": -np.ones((count, 1))}
         builder.require("fidelity", {**self._sum(0, 1 / task.probability), **margins, **least})
+        builder.tally("fidelity", "fidelity", -1)
         return builder.maximise({"least fidelity": np.ones(1)})
 
     def at(self, program: Program, primal: Entries) -> tuple[Array, Array]:

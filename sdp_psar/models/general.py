@@ -8,7 +8,7 @@ from scipy import sparse
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.haar import haar_gates
 from sdp_psar.combs import Operator, choi, link, process_equations, process_violation
-from sdp_psar.conic.packing import unpacker
+from sdp_psar.conic.packing import Entries, unpacker
 from sdp_psar.conic.program import ProgramBuilder
 from sdp_psar.strategies.process import parties_of, process_wires
 from sdp_psar.task.task import Task
@@ -24,6 +24,7 @@ def require_process(builder: ProgramBuilder, task: Task, hermitian: bool) -> Non
     packed = sparse.csr_array((rows @ unpacker(round(rows.shape[1] ** 0.5), hermitian)).real)
     packed.eliminate_zeros()
     builder.require("process", {"process": packed}, first * np.eye(1, rows.shape[0])[0])
+    builder.tally("process", "process", Entries.of(np.ones(1)))  # The first row is the trace.
 
 
 def process_checks(task: Task, matrix: Array, generator: np.random.Generator) -> dict[str, float]:

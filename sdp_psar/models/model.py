@@ -47,7 +47,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class Point:
-    """Where a solver stopped: both objectives, and all that our checks found there."""
+    """Where a solver stopped: its value, its bound, and all that our checks found there."""
 
     value: float
     dual_value: float
@@ -115,7 +115,7 @@ class ConicFormulation(Formulation):
         findings = self.read(primal, value)
         checks = check_point(program, primal, dual) | findings.checks
         findings = dataclasses.replace(findings, checks=checks | self.check_reduction(primal, dual))
-        return Point(value, program.constants.dot(dual), findings, primal, dual)
+        return Point(value, program.constants.dot(dual) + checks["dual"], findings, primal, dual)
 
     def judged(
         self, primal: Entries, examples: Sequence[Example], retrieved: Sequence[Array], value: float

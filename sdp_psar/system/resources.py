@@ -124,6 +124,11 @@ def memory_budget(limit_in_gigabytes: float | None = None) -> float:
     return min(machine_memory(), (limit_in_gigabytes or float("inf")) * 1e9)
 
 
+def memory_left(limit_in_gigabytes: float | None = None) -> float:
+    """Return the bytes that this process may still add. A limit counts what it holds already."""
+    return min(machine_memory(), (limit_in_gigabytes or float("inf")) * 1e9 - resident_memory())
+
+
 def usable_cores(root: Path = _ROOT, membership: Path = _MEMBERSHIP) -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1

@@ -15,7 +15,7 @@ from sdp_psar.conic.solvers.newton import Newton
 from sdp_psar.conic.solvers.run import Limits, Run, Stop
 from sdp_psar.conic.solvers.structure import Structure
 from sdp_psar.conic.substitute import Substitution, substitutions
-from sdp_psar.system.resources import machine_memory
+from sdp_psar.system.resources import memory_left
 
 # Where no limit is set. A run that needs more has stalled.
 _MOST_ITERATIONS = 100
@@ -156,6 +156,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
                 return
         yield run("converged", "no more progress")
         # With the inequality's own rows the last digits come slowly, but they come.
-        if not structure.kept or _BYTES_PER_PAIR * program.shape[0] ** 2 > machine_memory():
+        needed = _BYTES_PER_PAIR * program.shape[0] ** 2
+        if not structure.kept or needed > memory_left(limits.memory):
             return
         structure = Structure(program, eliminate=False)

@@ -22,12 +22,13 @@ _LEAST_SECONDS = 1e-3
 
 @dataclass(frozen=True)
 class Limits:
-    """`deadline` is a reading of time.monotonic()."""
+    """`deadline` is a reading of time.monotonic(), and `memory` is in GB."""
 
     tol: float
     max_iters: int | None = None
     deadline: float | None = None
     threads: int | None = None
+    memory: float | None = None
 
     def seconds_left(self) -> float | None:
         if self.deadline is None:

@@ -75,11 +75,16 @@ class CombFormulation(ConicFormulation):
         left = wires.failure(success, levels[-1])
         if can_fail(task):
             left = left - Operator(last, written.matrix("failure"))
-        for defect in (left, *normalisation_defects(levels, wires.teeth)):
+        retrieval, *teeth = (
             written.require_zero(defect.matrix, hermitian)
+            for defect in (left, *normalisation_defects(levels, wires.teeth))
+        )
         builder = written.compiled()
         if task.storage == "general":
             require_process(builder, task, hermitian)
+        for at, trace in enumerate(teeth):
+            builder.tally(f"tooth {at}", "compiled", trace)
+        builder.tally("retrieval", "compiled", Entries(retrieval.places, -retrieval.values))
         return builder
 
     def _on_face_of_gates(self) -> None:

@@ -67,9 +67,9 @@ def _checked(comb: "PicosProblem", task: Task, family: Family, seed: int) -> Poi
         margin = tensor(price, identity(tooth.outputs)) - partial_trace(later, reads)
         shortfall += _negative_part(margin.matrix)
         later, reads = price, list(tooth.inputs)
-    dual_value = float(np.trace(later.matrix).real)
     # No feasible operator has a trace above the dimension of all that the comb reads.
     checks["dual"] = shortfall * side_of([*wires.returned, wires.input])
+    dual_value = float(np.trace(later.matrix).real) + checks["dual"]
     checks["gap"] = abs(value - dual_value)
     checks |= family.check_reduction(reduced, priced + np.zeros_like(reduced))
     return Point(value, dual_value, Findings(checks, figures=figures))

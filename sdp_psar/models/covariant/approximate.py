@@ -47,6 +47,7 @@ def add_retrieval(builder: ProgramBuilder, walk: Walk, can_fail: bool) -> Figure
         builder.add(Block("slack", "nonnegative", len(shares)))
         terms["slack"] = sparse.eye_array(len(shares))
     builder.require("retrieval", terms)
+    builder.tally("retrieval", "retrieval")
     return FigureRows(success, overlap)
 
 

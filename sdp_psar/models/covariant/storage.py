@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.walk import State, Step, Walk
-from sdp_psar.conic.packing import pack
+from sdp_psar.conic.packing import Entries, pack
 from sdp_psar.conic.program import Block, ProgramBuilder, matrix_block
 
 # Gives a direction to a weight that the solver left at zero.
@@ -48,6 +48,7 @@ def add_weights(builder: ProgramBuilder, count: int, free: bool = True) -> None:
     builder.add(Block("weights", "nonnegative", count))
     if free:
         builder.require("total", {"weights": np.ones((1, count))}, 1.0)
+        builder.tally("total", "total")
 
 
 class Storage:
@@ -75,6 +76,12 @@ class Storage:
             arriving = quadratic_forms(fed, feeding, vectors, shape)
             terms[f"teeth {side}"] = leaving - arriving
         builder.require("walk", terms, np.eye(1, count)[0])
+        # A step keeps the weight, and takes it to states that count for 1 less.
+        steps_left = np.ones(count)
+        for use, level in enumerate(self.walk.levels):
+            sources = [self.rows[state] for step in level for state in step.sources]
+            steps_left[sources] += len(self.walk.levels) - use
+        builder.tally("walk", "walk", Entries.of(steps_left))
 
     def blocks(self, solved: dict[str, Array]) -> Iterator[list[tuple[Step, Array]]]:
         """Yield for each use its steps, each with a factor g of its block x = gᵀg."""

@@ -68,6 +68,7 @@ class WeightBounds:
             "slack": sparse.eye_array(count),
         }
         builder.require("retrieval", terms)
+        builder.tally("retrieval", "retrieval")
         return builder.maximise({"success": np.ones(len(self.retrieved))})
 
     def attained(self, weights: Array) -> Array:

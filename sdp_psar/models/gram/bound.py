@@ -85,10 +85,13 @@ class Relaxation:
                 "chances": -leeway.target * np.outer(identity, chance),
             }
             builder.require(name, terms, leeway.uses * identity)
+            builder.tally("chances", name, 1.5 if name == lack else 0.5)
         wanted = np.outer(pack(example.choi, hermitian), chance)
         builder.require(
             f"difference {member}", {**retrieved, "chances": -wanted, excess: -whole, lack: whole}
         )
+        # With the rows above, this outweighs the lack and leaves Tr J to bound the rest.
+        builder.tally("chances", f"difference {member}", -1)
 
     def _approximate(
         self, builder: ProgramBuilder, branches: list[Branch], leeways: list[Leeway]
@@ -113,4 +116,5 @@ class Relaxation:
             builder.add(Block(name, "nonnegative", count))
             others = {"value": np.full((count, 1), -factor), name: sign * sparse.eye_array(count)}
             builder.require(name, {**rows, **others}, limit)
+            builder.tally("value", name, sign)
         return builder.maximise({"value": np.ones(1)})

@@ -35,6 +35,8 @@ def add_instrument(
         builder.require(f"retrieval{block.suffix}", terms)
     if len(blocks) > 1:
         add_storage(builder, task, family)
+    for block in blocks:
+        builder.tally("retrieval", f"retrieval{block.suffix}")
 
 
 def retrieving_maps(

@@ -46,6 +46,7 @@ def add_storage(builder: ProgramBuilder, task: Task, family: Family) -> None:
         name, side = f"memory{block.suffix}", carried_dimension(task, family) * block.side
         builder.add(matrix_block(name, side, not family.real))
         builder.require(name, {name: identity_map(side, not family.real), **stored})
+        builder.tally("memory", name)
 
 
 def _adaptive(builder: ProgramBuilder, task: Task, family: Family) -> list[dict[str, Map]]:
@@ -58,6 +59,7 @@ def _adaptive(builder: ProgramBuilder, task: Task, family: Family) -> list[dict[
         basis = tooth_basis(family, use, carried)
         start = pack(np.eye(side), hermitian) if use == 0 else 0.0
         builder.require(name, {name: KrausMap(basis, hermitian), **stored}, start)
+        builder.tally(name, name)
         uses = use_maps(family, use, carried)
         kraus = [pruned(part @ sparse.vstack(basis)) for part in uses]
         stored = {name: -KrausMap(kraus, hermitian)}
@@ -87,6 +89,7 @@ def _parallel(builder: ProgramBuilder, task: Task, family: Family) -> list[dict[
         kraus = [sparse.kron(identity, row, format="csr") for row in rows]
         traces[name] = KrausMap(kraus, hermitian, block.weight)
     builder.require("probe", traces, pack(np.eye(carried), hermitian))
+    builder.tally("probe", "probe")
     return stored
 
 

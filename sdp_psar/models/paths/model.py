@@ -103,6 +103,9 @@ class PathsFormulation(ConicFormulation):
                 builder.require(
                     _name(f"tooth {tooth}", rows), terms[rows], constants.get(rows, 0.0)
                 )
+                # These weights give the trace of the whole operator.
+                trace = sides.copies(rows) ** 0.5
+                builder.tally(f"tooth {tooth}", _name(f"tooth {tooth}", rows), trace)
 
     def _add_retrieval(
         self, builder: ProgramBuilder, read: Stage, terms: Mapping[Labels, dict[str, KrausMap]]
