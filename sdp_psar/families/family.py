@@ -255,6 +255,10 @@ class Family(ABC):
         """Check the data, and a solution's C and prices, against the boxes themselves."""
         return {}
 
+    def plain(self) -> "Family":
+        """Return the family with the bases that `face`, `words` and `equal_forms` rest on."""
+        return self
+
     def face(self) -> tuple[Array, Array] | None:
         """Return, if they take rank decisions, two sets of orthonormal columns for model `comb`.
 

@@ -16,6 +16,7 @@ class Question:
         certain: the strategy cannot fail.
         steady: inexact members stay as they were read, although success is to be equal.
         parallel: all uses act at once, so they may be permuted.
+        plain: the bases must stay orthonormal on the wires, rather than be scaled for a solver.
     """
 
     uses: int = 1
@@ -26,6 +27,12 @@ class Question:
     certain: bool = False
     steady: bool = False
     parallel: bool = False
+    plain: bool = False
+
+    @property
+    def even_probe(self) -> bool:
+        """A good probe can store 2^N times what entangled ones do, but little above even ones."""
+        return self.parallel and not self.plain
 
     @property
     def has_equations(self) -> bool:

@@ -6,6 +6,7 @@ members      the parts as precise numbers
 relations    the chain of matrices whose ranks decide exact retrieval
 ranks        those ranks; inexact members are moved onto the relations that they nearly obey
 conditions   the equations of equal success, and on a target's support
+cone         a frame in which those equations leave room, however weak the noise is
 whitened     the maps of the program, in a basis where they are of order one
 finite_set   the family that hands all this to a model
 

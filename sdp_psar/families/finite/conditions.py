@@ -4,6 +4,7 @@ With the amplitudes a_wj of member t, for its words w and its target's Kraus ope
 λ_tjk = Σ_w a_wj C a_wk†. Exact retrieval needs λ_tjk = λ_t·δ_jk, and equal success λ_t = λ_0.
 """
 
+import copy
 import itertools
 from collections.abc import Sequence
 from typing import Any, cast
@@ -22,6 +23,11 @@ from sdp_psar.families.finite.words import rowwise
 _SINGULAR_VALUE = 1 / 4
 # Amplitudes are of order one, so below this a member's success is under 1e-24.
 _NO_AMPLITUDE = 1e-12
+# In a frame, C may have eigenvalues down to −2^(−this share of the bits), or 1e-31 at the least.
+# Members obey their relations to half of the bits, so this is no rounding.
+HAIR = 0.4
+# An entry of a unit form that is below this is what rounding left between two sectors.
+_BETWEEN_SECTORS = 1e-25
 
 
 def unresolved(residual: Array) -> float:
@@ -37,8 +43,8 @@ def _typed(array: Any) -> Array:
 class _Forms:
     """The F_z with λ_z = Tr F_z C, where z counts the triples (t, j, k)."""
 
-    def __init__(self, amplitudes: Array, grids: Sequence[Array]) -> None:
-        self._flat, self._side = member_forms(amplitudes, grids), amplitudes.shape[1]
+    def __init__(self, flat: Array, side: int) -> None:
+        self._flat, self._side = flat, side
         self._gram = self._flat.conj() @ self._flat.T
 
     def rows(self, chosen: Array) -> Array:
@@ -108,8 +114,8 @@ class Conditions:
         self, amplitudes: Array, grids: Sequence[Array], equal: bool, rank: int | None
     ) -> None:
         self._bits, self.side = ctx.prec, amplitudes.shape[1]
-        single = all(grid.size == 1 for grid in grids)
-        self._forms = forms = _GateForms(amplitudes) if single else _Forms(amplitudes, grids)
+        self._amplitudes, self._grids = amplitudes, grids
+        self._orthonormal: Array | None = None
         self._count = sum(grid.shape[1] ** 2 for grid in grids)
         equations = _equations(grids, equal)
         self._terms = np.array([each[:2] for each in equations], int).reshape(-1, 2)
@@ -117,7 +123,24 @@ class Conditions:
         self.rank = len(equations) if rank is None else rank
         sizes = abs(rounded(amplitudes)).max(axis=1)
         self._weakest = min(sizes[x].max(axis=0, initial=0).min() for x in grids) if equal else 1.0
+        if all(grid.size == 1 for grid in grids):
+            self._use(_GateForms(amplitudes))
+        else:
+            self._use(_Forms(member_forms(amplitudes, grids), self.side))
 
+    def in_frame(self, frame: Array) -> "Conditions":
+        """Return the equations on C′, for C + ε·Tr(C)·I = frame·C′·frame†, where ε is the hair."""
+        framed, hair = copy.copy(self), share_of_bits(HAIR)
+        # The Gram matrix of the forms now has pivots down to the square of the hair.
+        framed._bits = 2 * self._bits
+        with working_precision(framed._bits):
+            traces = self._forms.at(np.eye(self.side))[:, None]
+            widening = traces @ (frame.conj().T @ frame).reshape(1, -1) * hair
+            flat = member_forms(self._amplitudes @ frame, self._grids) - widening
+            framed._use(_Forms(flat, self.side), self.factor.pivots)
+        return framed
+
+    def _use(self, forms: _Forms, pivots: Sequence[int] | None = None) -> None:
         def column(equation: int) -> Array:
             (y, z), (alpha, beta) = self._terms[equation], self._factors[equation]
             mixed = forms.overlaps(y) * alpha + forms.overlaps(z) * beta
@@ -127,14 +150,26 @@ class Conditions:
             forms.overlap(y, y) + forms.overlap(z, z) + 2 * forms.overlap(y, z) * (b / a)
             for (y, z), (a, b) in zip(self._terms, self._factors, strict=True)
         ]
-        self.factor = cholesky(np.array(norms, object), column, self.rank)
+        self._forms, self._orthonormal = forms, None
+        self.factor = cholesky(np.array(norms, object), column, self.rank, pivots)
 
     def leaves_a_member_out(self) -> bool:
         """Does equal success fail at one member, whatever the strategy?"""
         return bool(self._weakest < _NO_AMPLITUDE)
 
-    def forms(self) -> Array:
-        """Return orthonormal Hermitian F for which the equations are Tr F C = 0."""
+    def forms(self, real: bool = False) -> Array:
+        """Return orthonormal Hermitian F for which the equations on C are Tr F C = 0."""
+        if self._orthonormal is None:
+            forms = self._orthonormalised()
+            self._orthonormal = np.where(abs(forms) > _BETWEEN_SECTORS, forms, 0)
+        forms = self._orthonormal
+        if not real:
+            return forms
+        # A real C obeys the imaginary equations by itself.
+        real_parts, imaginary_parts = np.linalg.norm([forms.real, forms.imag], axis=(2, 3))
+        return np.asarray(forms[real_parts > imaginary_parts].real)
+
+    def _orthonormalised(self) -> Array:
         pivots, side = self.factor.pivots, self.side
         if not pivots:
             return np.zeros((0, side, side), complex)
@@ -170,12 +205,14 @@ class Conditions:
         """Check a solution against the members' own equations, and not the rows made from them.
 
         A dropped row leaves C far from any matrix that obeys them. A false row leaves in `priced`,
-        the rows times their dual variables, what no prices on the members explain.
+        the rows times their dual variables, what no prices on the members explain. The λ_tjk are
+        the entries of what is retrieved relative to the target, however weak an operator of it is.
         """
         with working_precision(self._bits):
             mended = self.beyond_gates(success)
             distance = float(abs(rounded(mended) - success).max())
             return {
+                "relative": float(largest(self._violations(success))),
                 "dropped row": max(distance, unresolved(self._violations(mended))),
                 "false row": float(largest(self.beyond_gates(priced))),
             }

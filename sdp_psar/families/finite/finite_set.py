@@ -16,7 +16,7 @@ from sdp_psar.algebra.counting import monomial_count, power
 from sdp_psar.algebra.gelfand_tsetlin import parent
 from sdp_psar.algebra.young import Diagram, symmetric_dimension
 from sdp_psar.conic.packing import pack_rows
-from sdp_psar.conic.solvers.faces import Face, smallest_face
+from sdp_psar.conic.solvers.faces import Face
 from sdp_psar.families.family import (
     IMPOSSIBLE,
     SPLIT,
@@ -129,6 +129,10 @@ class FiniteSet(Family):
             list(self.prior),
             ChannelSet(targets) if targets else None,
         )
+
+    def plain(self) -> "FiniteSet":
+        question = dataclasses.replace(self.question, plain=True)
+        return FiniteSet(self.given, question, self.noise, list(self.prior), self.listed)
 
     def leeways(self, centre: "FiniteSet") -> list[uncertainty.Leeway]:
         return uncertainty.leeways(self._uncertain, centre.spaces.parts, self.question)
@@ -273,7 +277,7 @@ class FiniteSet(Family):
     def stored_states(self, examples: Sequence[Example]) -> list[Array]:
         """Permuted words are too many to list, so fewer rows with the same Σ f†f stand for them."""
         if not self.spaces.words.permuted:
-            return super().stored_states(examples)
+            return [x @ self.spaces.components[0].frame for x in super().stored_states(examples)]
         components, states = self.spaces.components, []
         for example in examples:
             rows = parallel.box_states([x.diagram for x in components], self._step, example.use)
@@ -285,9 +289,8 @@ class FiniteSet(Family):
     @functools.cached_property
     def _multiplier_spans(self) -> list[slice]:
         """The multipliers of each block of the memory, before any face."""
-        ends = self.shape.input * self.shape.output
         maps = (each.retrieval for each in self.spaces.components)
-        counts = [0 if each is None else each.shape[1] // ends for each in maps]
+        counts = [0 if each is None else each.shape[2] for each in maps]
         return [slice(*pair) for pair in itertools.pairwise([0, *itertools.accumulate(counts)])]
 
     @functools.cached_property
@@ -300,7 +303,7 @@ class FiniteSet(Family):
         maps = np.zeros((blocks[-1].span.stop, ends, spans[-1].stop), complex)
         for each, block, span in zip(self.spaces.components, blocks, spans, strict=True):
             if each.retrieval is not None:
-                maps[block.span, :, span] = each.retrieval.reshape(block.side, ends, -1)
+                maps[block.span, :, span] = each.retrieval
         return maps.reshape(len(maps), -1)
 
     def multipliers(self) -> Maps | None:
@@ -314,13 +317,7 @@ class FiniteSet(Family):
 
     @functools.cached_property
     def _face(self) -> Face | None:
-        """The equations of channels can confine the multipliers further.
-
-        For instance, a member whose words span another's is retrieved at least as often.
-        """
-        if self.clean_gates or not self.question.exact or self.target.classical or self.doubt():
-            return None
-        face = smallest_face(self._equal_forms, not self.real)
+        face = self.spaces.face
         if face is None or len(self._multiplier_spans) == 1:
             return face
         # No form ties two blocks, so the face's projector has the same blocks.
@@ -400,7 +397,11 @@ class FiniteSet(Family):
 
     @functools.cached_property
     def _stored(self) -> list[Array]:
-        return self.stored_states(self._sparse_examples)
+        """Close gates differ in small parts of f, and the precise ones have all their digits."""
+        if not self._commutes:
+            return self.stored_states(self._sparse_examples)
+        values = self.spaces.components[0].values
+        return list(np.where(abs(values) > PRECISE_ZERO, values, 0)[:, None])
 
     def figure_forms(self, branch: Branch) -> list[tuple[Array | Sparse, Array | Sparse]]:
         (_, _, inputs, outputs), pairs = self.shape, list[tuple[Array | Sparse, Array | Sparse]]()
@@ -421,20 +422,10 @@ class FiniteSet(Family):
         return pairs
 
     def equal_forms(self) -> Array:
-        return self._equal_forms
-
-    @functools.cached_property
-    def _equal_forms(self) -> Array:
-        if not self.spaces.equal:
-            return np.zeros((0, 0, 0))
-        forms = self.spaces.equal.forms()
-        if self.real:  # A real C obeys the imaginary equations by itself.
-            real_parts, imaginary_parts = np.linalg.norm([forms.real, forms.imag], axis=(2, 3))
-            forms = forms[real_parts > imaginary_parts]
-        return forms if self.clean_gates else np.where(abs(forms) > PRECISE_ZERO, forms, 0)
+        return self.spaces.equal.forms(self.real) if self.spaces.equal else np.zeros((0, 0, 0))
 
     def equal_rows(self, branch: Branch, generator: np.random.Generator) -> Sparse | None:
-        forms = list(self._face.restricted() if self._face else self._equal_forms)
+        forms = list(self._face.restricted() if self._face else self.equal_forms())
         if self.question.exact:
             forms = [form[branch.columns, branch.columns] for form in forms]
         else:
@@ -477,7 +468,7 @@ class FiniteSet(Family):
 
     @functools.cached_property
     def _probing(self) -> Probing:
-        return Probing(self.spaces, self.uses, self.dim, self.real)
+        return Probing(self.spaces, self.uses, self.dim, self.real, self.question.even_probe)
 
     def parallel_blocks(self) -> list[ParallelBlock]:
         return self._probing.blocks()

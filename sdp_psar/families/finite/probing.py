@@ -20,10 +20,11 @@ class Probing:
     uses: int
     dim: int
     real: bool
+    even: bool
 
     @property
     def _weights(self) -> dict[Diagram, float]:
-        return parallel.probe_weights(self.uses, self.dim, even=self.spaces.words.permuted)
+        return parallel.probe_weights(self.uses, self.dim, self.even)
 
     def blocks(self) -> list[ParallelBlock]:
         def embeddings(diagram: Diagram) -> Array:

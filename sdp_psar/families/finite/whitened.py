@@ -29,7 +29,9 @@ from sdp_psar.algebra.precise import (
     whitener,
 )
 from sdp_psar.algebra.young import Diagram, symmetric_dimension
-from sdp_psar.families.finite.conditions import Conditions, unresolved
+from sdp_psar.conic.solvers.faces import Face
+from sdp_psar.families.finite.conditions import HAIR, Conditions, unresolved
+from sdp_psar.families.finite.cone import Cone, require_round, round_cone
 from sdp_psar.families.finite.members import Members
 from sdp_psar.families.finite.parallel import Probes, probe_maps, probe_weights
 from sdp_psar.families.finite.parts import Parts
@@ -54,13 +56,18 @@ _PIVOT_OF_CHAIN, _PIVOT_OF_DATA = 1 / 3, 1 / 2
 PRECISE_ZERO = 1e-40
 # Keeps a Gram matrix in doubles definite. Its factor is only a change of basis, so any will do.
 _RIDGE = 1e-13
+# Far below rounding, and keeps a column of the maps from vanishing, which says whose it is.
+_LEAST_FRAME = 1e-30
+# A cone counts as flat if it is within the first factor of the hair, and the hair is below the
+# second power of the least pivot. We have seen cones as thin as that pivot's square.
+_AT_THE_HAIR, _THINNEST = 1e-6, 3
 
 
 class Component(NamedTuple):
     """One block of F_N, which has a copy for each path to its diagram.
 
     Its basis is that of one path, times `frame` and the root of the number of copies. `values`
-    has it at the points, and `retrieval` holds the maps R_oi side by side.
+    has it at the points, and `retrieval` holds the maps R as [function, out ⊗ in, multiplier].
     """
 
     diagram: Diagram
@@ -88,6 +95,7 @@ class Whitened:
     step: Callable[[Diagram, Diagram], Array]
     components: list[Component]
     equal: Conditions | None
+    face: Face | None
     error: float
     near: bool
     notices: list[str]
@@ -115,6 +123,17 @@ def whiten(given: Parts, least: Parts, question: Question, real: bool) -> Whiten
         f"the gates are too close to a relation to tell with {_MOST_BITS} bits; set "
         "--gate-precision to accept it"
     )
+
+
+def _in_frame(components: list[Component], frame: Array) -> list[Component]:
+    """No equation ties two blocks, so the frame has a block for each."""
+    doubles, framed, start = rounded(frame) + _LEAST_FRAME * np.eye(len(frame)), [], 0
+    for each in components:
+        if each.retrieval is not None:
+            span = slice(start, start := start + each.retrieval.shape[2])
+            each = each._replace(retrieval=each.retrieval @ doubles[span, span])
+        framed.append(each)
+    return framed
 
 
 class _TooFewDigits(Exception):
@@ -217,7 +236,7 @@ class _Builder:
         stacked = self._expand(factor, products).reshape(-1, basis.shape[1])
         # Any basis of the multipliers will do; in this one the maps are of order one.
         change = whitener(stacked) * arb(members.target_input).sqrt()
-        maps = rounded(stacked @ change).reshape(len(factor.pivots), -1)
+        maps = rounded(stacked @ change).reshape(len(factor.pivots), -1, basis.shape[1])
         if self.decision.real:
             self.errors.append(float(abs(maps.imag).max()))
         return maps, basis @ change
@@ -226,15 +245,14 @@ class _Builder:
         """Return a block of F_N, and its amplitudes at the points."""
         factor = self.factors[diagram]
         frame = np.eye(len(factor.pivots))
-        if self.members.words.permuted:
-            # A good probe can store 2^N times what entangled ones do, but little above even ones.
+        if self.question.even_probe:
             gram = sum(np.tensordot(x, x.conj(), ((0, 2), (0, 2))) for x in probes.values())
             frame = np.linalg.cholesky(gram + _RIDGE * np.diag(np.diag(gram)))
             inverse = linalg.solve_triangular(frame, np.eye(len(frame)), lower=True)
             probes = {j: inverse @ kraus for j, kraus in probes.items()}
             root: Any = arb(symmetric_dimension(diagram)).sqrt()
             columns = factor.columns @ frame * root
-            factor = dataclasses.replace(factor, columns=columns)
+            self.factors[diagram] = factor = dataclasses.replace(factor, columns=columns)
         retrieval: Array | None = None
         amplitudes: Array | None = factor.columns
         if self.question.exact:
@@ -259,18 +277,23 @@ class _Builder:
         ends = [each for each in words.diagrams(question.uses) if each in self.factors]
         probes: dict[Diagram, Probes] = {each: {} for each in ends}
         if question.parallel:
-            weights = probe_weights(question.uses, self.sent, even=words.permuted)
+            weights = probe_weights(question.uses, self.sent, question.even_probe)
             probes = probe_maps(ends, lambda x: self._step(parent(x), x), self.sent, weights)
         built = [self._component(each, probes[each]) for each in ends]
-        equal = amplitudes = None
+        components, equal, amplitudes = [component for component, _ in built], None, None
         if found := {x.diagram: own for x, own in built if own is not None}:
             amplitudes, grids = self._stacked(found)
             if members.has_conditions:
                 rank = self.later["equal"].rank if "equal" in self.later else None
                 equal = Conditions(amplitudes, grids, question.equal, rank)
                 self._resolved(equal.factor, equal.rank)
-        parts, least, notices = self._decided(given)
         near = question.jumps and (self.decision.doubtful or self.decision.nearest < _NEAR)
+        face = None
+        if equal and question.exact and not equal.leaves_a_member_out():
+            equal, frame, face, _ = self._round_cone(equal, not (given.exact or near))
+            if frame is not None:
+                components, amplitudes = _in_frame(components, frame), amplitudes @ frame
+        parts, least, notices = self._decided(given)
         if near:
             notices.append(
                 f"the gates come within about {max(self.decision.nearest, TINY):.0e} of a "
@@ -284,14 +307,25 @@ class _Builder:
             words,
             {diagram: each.shape[1] for diagram, each in self.values.items()},
             self._step,
-            [component for component, _ in built],
+            components,
             equal,
+            face,
             max(self.errors),
             near,
             notices,
             float(min(self.pivots).sqrt()),
-            (self.values[ends[0]], amplitudes, self.bits),
+            (self.factors[ends[0]].columns, amplitudes, self.bits),
         )
+
+    def _round_cone(self, equal: Conditions, in_doubles: bool) -> Cone:
+        if self.question.plain:
+            require_round(equal.forms(self.decision.real), not self.decision.real)
+            return Cone(equal)
+        cone, hair = round_cone(equal, self.decision.real, in_doubles), share_of_bits(HAIR)
+        # A cone that only the hair keeps open may yet be as thin as a power of the least pivot.
+        if arb(10) ** cone.digits * hair > _AT_THE_HAIR and hair > min(self.pivots) ** _THINNEST:
+            raise _TooFewDigits
+        return cone
 
     def _decided(self, given: Parts) -> tuple[Parts, Parts, list[str]]:
         """Return the parts as they now are, the same with least rank, and what was changed."""

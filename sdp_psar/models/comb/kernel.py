@@ -18,6 +18,7 @@ from sdp_psar.algebra.channels import choi_matrix
 from sdp_psar.conic.packing import pack, unpack
 from sdp_psar.conic.solvers.faces import smallest_face
 from sdp_psar.families.family import Example, Family
+from sdp_psar.families.finite.cone import require_round
 from sdp_psar.models.ranks import CLEAR, ZERO, clear_rank, span_of
 
 # The eigenvalues of a projector are 0 or 1, and this lies halfway.
@@ -99,4 +100,6 @@ def member_rows(
     kept = right[: clear_rank(singular, family, float(np.linalg.norm(successes[0])))]
     if family.question.exact and (face := smallest_face(unpack(kept, basis.shape[1], True), True)):
         kept, basis = pack(face.restricted(), True), sparse.csr_array(basis @ face.basis)
+    if family.question.exact:
+        require_round(unpack(kept, basis.shape[1], True), hermitian=True)
     return sparse.csr_array(np.where(abs(kept) > _LAST_DIGIT, kept, 0)), basis

@@ -218,7 +218,7 @@ class Comb(Model):
         return size.footprint(task, family, presolve)
 
     def formulate(self, task: Task, family: Family, settings: Settings) -> Formulation:
-        return CombFormulation(task, family, settings)
+        return CombFormulation(task, family.plain() if family.clean_gates else family, settings)
 
     def require_protocol_fit(self, task: Task, family: Family, limit: float | None) -> None:
         require_protocol_fit(task, family, limit)

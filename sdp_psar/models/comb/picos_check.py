@@ -116,7 +116,7 @@ class PicosComb(Comb):
         return size.picos_footprint(task, family)
 
     def formulate(self, task: Task, family: Family, settings: Settings) -> PicosFormulation:
-        return PicosFormulation(task, family, settings)
+        return PicosFormulation(task, family.plain(), settings)
 
     def require_protocol_fit(self, task: Task, family: Family, limit: float | None) -> None:
         raise InputError(_NO_PROTOCOL)

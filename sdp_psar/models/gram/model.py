@@ -14,7 +14,7 @@ from scipy import sparse
 from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.conic.diagonal import spectrum
 from sdp_psar.conic.footprint import Footprint
-from sdp_psar.conic.packing import Entries
+from sdp_psar.conic.packing import Entries, pack
 from sdp_psar.conic.program import ProgramBuilder, matrix_block
 from sdp_psar.families.family import Family
 from sdp_psar.models.covariant.model import has_walk
@@ -53,8 +53,7 @@ class GramFormulation(ConicFormulation):
         self.retrieval, self.branches = retrieval, family.branches(retrieval)
         add_instrument(builder, task, family, self.branches)
 
-        equal = {x.name: family.equal_rows(x, self.generator) for x in self.branches}
-        builder.require("equal", {name: rows for name, rows in equal.items() if rows is not None})
+        self._require_equal(builder)
         self.worth_presolving = family.worth_presolving
         if family.question.metric.is_distance:
             examples = family.examples(0, self.generator)
@@ -68,6 +67,21 @@ class GramFormulation(ConicFormulation):
             }
             self.figures = FigureRows.of(forms)
             self.program = self.figures.maximise(task, family.prior, builder)
+
+    def _require_equal(self, builder: ProgramBuilder) -> None:
+        family, terms, weights = self.family, {}, np.zeros(1)
+        for branch in self.branches:
+            if (rows := family.equal_rows(branch, self.generator)) is None:
+                continue
+            terms[branch.name] = rows
+            if family.members and is_exact(self.task):
+                # In a frame, these rows make up what Σ R†R lacks of a multiple of I.
+                seen = sum(x.conj().T @ x for row in branch.maps.values() for x in row)
+                unseen = family.shape.input * np.eye(branch.side) - seen
+                weights = weights + rows @ pack(unseen, not family.real)
+        builder.require("equal", terms)
+        if weights.any():
+            builder.tally("retrieval", "equal", Entries.of(weights))
 
     def success(self, point: Entries) -> Sparse:
         """Return all the blocks of success as one matrix."""
