@@ -192,7 +192,8 @@ def unsolved(way: Route, status: str, message: str) -> Result:
     )
 
 
-def _solve(way: Route, limits: Limits, progress: Progress) -> Solution:
+def _solve(way: Route, limits: Limits, progress: Progress, headroom: float = 0.0) -> Solution:
+    """`headroom` is the fidelity that half the success probability buys, if that is known."""
     progress("building")
     began, family = time.perf_counter(), family_of(way.task)
     formulation = impossible = None
@@ -231,7 +232,8 @@ def _solve(way: Route, limits: Limits, progress: Progress) -> Solution:
         earlier = dict(timings)
         for run in formulation.runs(name, solver_limits):
             began = time.perf_counter()
-            point = formulation.measure(run)
+            if (point := formulation.measure(run)) and headroom:
+                point.findings.checks["fidelity"] = _cost_of_deficit(way, point, headroom)
             result = graded(way, run, point, dataclasses.replace(blank, solver=name))
             last = point or last
             timings["check"] += time.perf_counter() - began
@@ -244,6 +246,14 @@ def _solve(way: Route, limits: Limits, progress: Progress) -> Solution:
     if limits.expired():
         result = dataclasses.replace(result, status=blank.status, message=blank.message)
     return Solution(way, result, point=last)
+
+
+def _cost_of_deficit(way: Route, point: Point, headroom: float) -> float:
+    """Return the success lost by mixing in the rarer strategy until the fidelity is met."""
+    figures, asked = point.findings.figures, way.task.fidelity
+    if figures is None or figures.fidelity is None or asked is None:
+        return 0.0
+    return max(0.0, asked - figures.fidelity) * figures.success_probability / headroom
 
 
 def _may_jump(result: Result) -> bool:
@@ -274,7 +284,11 @@ def _clear_of_jump(solution: Solution, limits: Limits, progress: Progress) -> So
     if best.value is None and solved is not None:
         message = f"this fidelity may be out of reach, and the check of that failed: {best.message}"
         return Solution(way, unsolved(way, best.status, message))
-    if best.value is None or best.value > asked + allowed:
+    if best.value is None:
+        return solution
+    if (headroom := best.value - asked) > allowed:
+        if solved is not None and _cost_of_deficit(way, solution.point, headroom) > allowed:
+            return _solve(way, limits, progress, headroom)
         return solution
     if solved is None and best.value < asked - allowed:
         return solution

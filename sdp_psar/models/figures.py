@@ -23,7 +23,8 @@ Rows: TypeAlias = Mapping[str, Sparse]
 # For the estimates of size: a member has about so many rows that read all of the success block,
 # those of p, of p·F and of equal success.
 ROWS_PER_MEMBER = 3
-# Near a fidelity of 1 it is the infidelity that counts: below this one, a shortfall weighs more.
+# Near a fidelity of 1 it is the infidelity that counts. Close members make it small at any success
+# probability, but for a group a shortfall weighs more only below this one.
 _SMALL_INFIDELITY = 0.01
 
 
@@ -124,10 +125,10 @@ def shortfall(task: Task, family: Family, success: Array, overlap: Array, value:
         probability, fidelity = task.probability, value
     if task.success == "average":
         success, overlap = np.array(family.prior @ success), np.array(family.prior @ overlap)
-    missing = (fidelity * success - overlap).max() / (task.probability or 1)
+    missing = (fidelity * success - overlap).max()
     if not is_exact(task) and task.fidelity:
-        missing /= min(1, (1 - task.fidelity) / _SMALL_INFIDELITY)
-    return float(max(abs(success - probability).max(), missing))
+        missing /= min(1, (1 - task.fidelity) / (1 if family.members else _SMALL_INFIDELITY))
+    return float(max(abs(success - probability).max(), missing) / (task.probability or 1))
 
 
 def judged(

@@ -21,8 +21,9 @@ from sdp_psar.families.finite.words import rowwise
 # Cholesky factors drop pivots below 7/8 of the working bits, and pivots are squares of singular
 # values. One that is kept takes up at most this share, and the rest is margin.
 _SINGULAR_VALUE = 1 / 4
-# Amplitudes are of order one, so below this a member's success is under 1e-24.
-_NO_AMPLITUDE = 1e-12
+# An amplitude that is zero to this share of the bits is rounding. No absolute size would do, since
+# adaptive uses can magnify one 2^(N/2) times.
+_NO_AMPLITUDE = 3 / 8
 # In a frame, C may have eigenvalues down to −2^(−this share of the bits), or 1e-31 at the least.
 # Members obey their relations to half of the bits, so this is no rounding.
 HAIR = 0.4
@@ -122,7 +123,8 @@ class Conditions:
         self._factors = precise(np.array([each[2:] for each in equations]).reshape(-1, 2))
         self.rank = len(equations) if rank is None else rank
         sizes = abs(rounded(amplitudes)).max(axis=1)
-        self._weakest = min(sizes[x].max(axis=0, initial=0).min() for x in grids) if equal else 1.0
+        weakest = min(sizes[x].max(axis=0, initial=0).min() for x in grids)
+        self._left_out = equal and bool(weakest <= float(share_of_bits(_NO_AMPLITUDE)))
         if all(grid.size == 1 for grid in grids):
             self._use(_GateForms(amplitudes))
         else:
@@ -155,7 +157,7 @@ class Conditions:
 
     def leaves_a_member_out(self) -> bool:
         """Does equal success fail at one member, whatever the strategy?"""
-        return bool(self._weakest < _NO_AMPLITUDE)
+        return self._left_out
 
     def forms(self, real: bool = False) -> Array:
         """Return orthonormal Hermitian F for which the equations on C are Tr F C = 0."""

@@ -81,6 +81,21 @@ def _support_forms(wanted: Array, family: Family) -> Iterator[Array]:
             yield unit - (singular[j] / singular[0]) ** 2 * np.outer(axes[0], axes[0].conj())
 
 
+def relative_error(family: Family, examples: Sequence[Example], retrieved: Sequence[Array]) -> float:
+    """Return how far C^(−1/2) J C^(−1/2) is from a multiple of I, for J on out ⊗ in.
+
+    Outside the support of C, J is measured against C's least eigenvalue.
+    """
+    errors = []
+    for example, choi in zip(examples, retrieved, strict=True):
+        rank = len(span_of(example.wanted, family))
+        _, singular, axes = np.linalg.svd(example.wanted.reshape(len(example.wanted), -1))
+        frame = axes.conj() / np.pad(singular[:rank], (0, len(axes) - rank), mode="edge")[:, None]
+        relative = frame @ choi @ frame.conj().T
+        errors.append(abs(relative - relative[0, 0] * np.diag(np.arange(len(axes)) < rank)).max())
+    return float(np.max(errors))
+
+
 def member_rows(
     family: Family, examples: Sequence[Example], basis: Sparse
 ) -> tuple[Sparse, Sparse]:

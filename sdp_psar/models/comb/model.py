@@ -26,7 +26,7 @@ from sdp_psar.models.comb.forms import (
     is_hermitian,
     retrieving_map,
 )
-from sdp_psar.models.comb.kernel import kernel_face, member_rows
+from sdp_psar.models.comb.kernel import kernel_face, member_rows, relative_error
 from sdp_psar.models.comb.protocol import from_comb
 from sdp_psar.models.distances import minimise_distance
 from sdp_psar.models.figures import FigureRows, figures_of
@@ -142,6 +142,8 @@ class CombFormulation(ConicFormulation):
         examples = family.examples(CHECK_GATES, self.generator)
         retrieved = self.wires.retrieved(success, examples)
         checks, figures = self.judged(primal, examples, retrieved, value)
+        if is_exact(self.task) and not family.clean_gates:
+            checks["relative"] = relative_error(family, examples, retrieved)
         if figures is None and self.figures is not None and not is_exact(self.task):
             figures = figures_of(self.task, family, *self.figures.at(self.program, primal))
         return Findings(self.wires.physical(success, levels[-1]) | checks, figures=figures)
