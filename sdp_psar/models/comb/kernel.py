@@ -81,7 +81,9 @@ def _support_forms(wanted: Array, family: Family) -> Iterator[Array]:
             yield unit - (singular[j] / singular[0]) ** 2 * np.outer(axes[0], axes[0].conj())
 
 
-def relative_error(family: Family, examples: Sequence[Example], retrieved: Sequence[Array]) -> float:
+def relative_error(
+    family: Family, examples: Sequence[Example], retrieved: Sequence[Array]
+) -> float:
     """Return how far C^(−1/2) J C^(−1/2) is from a multiple of I, for J on out ⊗ in.
 
     Outside the support of C, J is measured against C's least eigenvalue.
