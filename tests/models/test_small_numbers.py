@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from sdp_psar import Task, solve
+from sdp_psar import Task, TooLargeError, solve
 from sdp_psar.conic.solvers import interior
 from sdp_psar.conic.solvers.run import Limits
 from sdp_psar.engine.route import route
+from sdp_psar.families.family import Example
 from sdp_psar.families.finite import whitened
 from sdp_psar.families.finite.cone import Cone
 from sdp_psar.models.comb.kernel import relative_error
@@ -63,8 +64,9 @@ def test_doing_nothing_is_not_exact_retrieval_of_weak_noise(monkeypatch):
 
 
 def test_model_comb_measures_retrieval_against_the_weakest_operator():
-    family = family_of(Task(1, channels="damping(1e-7),damping(2e-7)"))
-    examples = family.examples(0, np.random.default_rng(0))
+    family = family_of(Task(1, channels="damping(0.1),damping(0.2)"))
+    weak = [np.array([np.diag([1, (1 - p) ** 0.5]), [[0, p**0.5], [0, 0]]]) for p in (1e-7, 2e-7)]
+    examples = [Example(each, each) for each in weak]
     right = [0.3 * each.choi for each in examples]
     assert relative_error(family, examples, right) < 1e-8
     assert relative_error(family, examples, [right[0], right[0]]) > 0.1
@@ -103,10 +105,9 @@ def test_an_amplitude_that_is_tiny_is_not_called_impossible():
     assert family_of(Task(1, gates="I,Z,S,X", target="label")).impossible() is not None
 
 
-def test_isometries_with_too_many_words_to_check_them_all(solved):
-    options = {"channels": "isometry:3", "noise": "depolarizing:0.22", "storage": "parallel"}
-    success = solved(Task(3, fidelity=0.9, **options)).value
-    assert solved(Task(3, probability=success, **options)).value == pytest.approx(0.9, abs=1e-7)
+def test_many_parallel_uses_of_two_qubit_gates_are_refused_before_the_probe_is_built():
+    with pytest.raises(TooLargeError):
+        solve(Task(32, gates="CNOT,CZ", storage="parallel"))
 
 
 @pytest.mark.parametrize(("gigabytes", "restarts"), [(None, True), (0.01, False)])

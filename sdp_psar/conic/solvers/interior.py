@@ -134,7 +134,8 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
     (structure, substitution), ready = _cheapest(program), time.perf_counter()
     program = substitution.program if substitution else program
     identity = structure.identity()
-    best = restart = identity, np.zeros(program.shape[0]), identity * abs(program.objective).max()
+    scale = abs(program.objective).max() or 1.0  # Noise can leave no objective.
+    best = restart = identity, np.zeros(program.shape[0]), identity * scale
     accuracy, lowest, iterations = limits.tol, np.inf, -1
 
     def run(stop: Stop, detail: str) -> Run:

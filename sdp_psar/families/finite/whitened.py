@@ -7,7 +7,6 @@ the members are. In a basis orthonormal over them, a solver could treat close on
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -360,6 +359,4 @@ class _Builder:
         now = [
             new if differs else old for old, new, differs in zip(read, least, changed, strict=True)
         ]
-        ends = list(itertools.pairwise([0, *itertools.accumulate(map(len, given))]))
-        now_parts, least_parts = (Parts(*(tuple(x[a:b]) for a, b in ends)) for x in (now, least))
-        return now_parts, least_parts, notices
+        return given.with_channels(now), given.with_channels(least), notices

@@ -124,9 +124,10 @@ class _Counts:
         squares = monomial_count(uses, dim**2) if self.members else self.size
         count = diagram_count(uses, dim) if self.members else uses
         probe = self.matrices(self.carried * (squares / count) ** 0.5, uses, count)
-        if self.blocks:
+        if self.members:
             # Its Kraus operators, on the functions and on the points, and then its matrix.
-            whole = self.carried**4 * self.size**2 / 2 + self.points * self.size * self.blocks.share
+            share = self.blocks.share if self.blocks else 0.0
+            whole = self.carried**4 * self.size**2 / 2 + self.points * self.size * share
             self.build += _PROBE_BYTES * self.number * squares * whole
         self.storing.append(probe)
         self.dense += probe.entries * self.memory.entries
