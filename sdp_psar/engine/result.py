@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Result"]
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The statuses of a result that has a value.
 SOLVED = ("optimal", "attained")
 # A larger matrix of outcomes is left to the record.
@@ -60,7 +60,7 @@ class Result:
         at_most: for rounded or measured channels whose optimum can jump, a bound on the value of
             every set within their precision. A result that is "ambiguous" can have it too. With
             an `ancilla` it is the optimum for a memory without a bound, where that is cheap.
-        dual_value: the dual objective.
+        dual_value: a bound that no strategy passes, from the dual program.
         success_probability: that of the strategy found.
         fidelity: its fidelity given success: the least for equal success, and otherwise the mean.
         gate_probabilities: the success probability of each gate of a finite set.
