@@ -76,11 +76,13 @@ def clebsch_gordan(small: Diagram, large: Diagram, dim: int) -> list[Sparse]:
 
     `large` is `small` plus one box. Together, the C_bᵀ embed it in C^d ⊗ `small`.
     """
-    shape = [len(_patterns(padded(each, dim))) for each in (large, small)]
-    matrices = [sparse.dok_array(tuple(shape)) for _ in range(dim)]
-    for absorbed, row, column, square in coupling_squares(small, large, dim):
-        matrices[absorbed][row, column] = math.copysign(math.sqrt(abs(square)), square)
-    return [matrix.tocsr() for matrix in matrices]
+    shape = tuple(len(_patterns(padded(each, dim))) for each in (large, small))
+    *places, squares = np.array(list(coupling_squares(small, large, dim)), float).T
+    (absorbed, rows, columns), roots = np.array(places, int), np.sign(squares) * abs(squares) ** 0.5
+    return [
+        sparse.csr_array((roots[mine], (rows[mine], columns[mine])), shape)
+        for mine in absorbed == np.arange(dim)[:, None]
+    ]
 
 
 def coupling_squares(
