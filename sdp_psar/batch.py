@@ -9,7 +9,7 @@ from sdp_psar.runs.experiment import Experiment
 from sdp_psar.runs.runner import Summary, run
 from sdp_psar.runs.store import read_records
 from sdp_psar.runs.table import as_frame, marked
-from sdp_psar.runs.trust import NO_BOUND, OUTDATED, is_outdated, lacks_bound
+from sdp_psar.runs.trust import NO_BOUND, lacks_bound, why_outdated
 from sdp_psar.system.checks import warn_of
 
 __all__ = ["Summary", "list_cases", "load_results", "run_experiment"]
@@ -66,6 +66,6 @@ def load_results(folder: str | os.PathLike[str]) -> Any:
     for the result of a case that the experiment no longer had when it was last started.
     """
     records = marked(Path(folder), read_records(Path(folder)))
-    warn_of(f"case {record['case']}: {OUTDATED}" for record in records if is_outdated(record))
+    warn_of(f"case {record['case']}: {why}" for record in records if (why := why_outdated(record)))
     warn_of(f"case {record['case']}: {NO_BOUND}" for record in records if lacks_bound(record))
     return as_frame(records)

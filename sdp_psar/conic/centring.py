@@ -65,7 +65,7 @@ def _newton_step(direction: Array, room: float) -> Array:
     places = [(rows[:, :, None], rows[:, None, :]) for rows in sectors]
     spectra = [np.linalg.eigh(direction[place]) for place in places]
     values = np.concatenate([each.eigenvalues.ravel() for each in spectra])
-    lengths = _LENGTHS[(_LENGTHS * values.min() > -1) & (_LENGTHS <= room)]
+    lengths = _LENGTHS[(_LENGTHS * values.min() > -1) & (room >= _LENGTHS)]
     length = lengths[np.log1p(np.outer(lengths, values)).sum(axis=1).argmax()]
     step = np.zeros_like(direction)
     for place, (own, vectors) in zip(places, spectra, strict=True):

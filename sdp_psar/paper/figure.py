@@ -13,7 +13,7 @@ from sdp_psar.report.axes import AXES
 from sdp_psar.report.figures import house_style
 from sdp_psar.report.plot import draw_results
 from sdp_psar.report.sweep import axis_for
-from sdp_psar.runs.trust import is_outdated
+from sdp_psar.runs.trust import why_outdated
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.names import record_in
 from sdp_psar.task.options import OPTIONS
@@ -36,7 +36,7 @@ def _result(row: dict[str, Any]) -> Result | None:
     record: dict[str, Any] = row | dict.fromkeys(blank)
     record |= {name: int(record[name]) for name in _WHOLE if record.get(name) is not None}
     record = {name: x for name, x in record.items() if x is not None or name not in OPTIONS}
-    if is_outdated(record) or row.get("current") is False:
+    if why_outdated(record) or row.get("current") is False:
         return None
     return Result.from_record(record)
 

@@ -23,7 +23,7 @@ from sdp_psar.report.series import (
 from sdp_psar.report.sweep import axis_for, column_of, shared, style_names, swept
 from sdp_psar.runs.case import Record
 from sdp_psar.runs.store import RESULTS, Description, read_experiment, read_records
-from sdp_psar.runs.trust import NO_BOUND, OUTDATED, is_outdated, lacks_bound
+from sdp_psar.runs.trust import NO_BOUND, lacks_bound, why_outdated
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.files import replacing
 from sdp_psar.system.text import one_line
@@ -77,8 +77,8 @@ def write_report(
             file.write(text.encode())
     # This goes last, so that a report that fails part-way leaves nothing missing.
     _remove_stale(folder, earlier_figures, parts)
-    outdated = [case_label(r) for r in results if r.status == "outdated"]
-    return folder / "report.md", doubts + unproved + [f"{case}: {OUTDATED}" for case in outdated]
+    outdated = [f"{case_label(r)}: {r.message}" for r in results if r.status == "outdated"]
+    return folder / "report.md", doubts + unproved + outdated
 
 
 def _remove_stale(
@@ -97,8 +97,8 @@ def _remove_stale(
 def _result(record: Record, folder: Path, current: bool) -> Result:
     try:
         result = (Result if current else EarlierResult).from_record(record)
-        if result.value is not None and is_outdated(record):
-            return dataclasses.replace(result, status="outdated", message=OUTDATED, value=None)
+        if result.value is not None and (why := why_outdated(record)):
+            return dataclasses.replace(result, status="outdated", message=why, value=None)
         if lacks_bound(record):
             result = dataclasses.replace(result, notices=(*result.notices, NO_BOUND))
         if result.value is None or math.isfinite(result.value + result.seconds):

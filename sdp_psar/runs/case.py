@@ -15,7 +15,7 @@ from sdp_psar.runs.content import (
     same_exact_digits,
 )
 from sdp_psar.runs.keys import MATRIX_FIELDS, case_key, digest, key_without_content
-from sdp_psar.runs.trust import is_outdated
+from sdp_psar.runs.trust import why_outdated
 from sdp_psar.system.errors import InputError, MeaninglessError
 from sdp_psar.task.records import to_options
 from sdp_psar.task.settings import Settings
@@ -84,7 +84,7 @@ class Case:
     def answer_in(self, records: Mapping[str, Record]) -> Record | None:
         """Return the stored record of this case, if there is one that can be trusted."""
         record = records.get(self.key)
-        if record is None or self.clashes_with(record) or is_outdated(record):
+        if record is None or self.clashes_with(record) or why_outdated(record):
             return None
         return record
 

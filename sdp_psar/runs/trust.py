@@ -6,13 +6,12 @@ from typing import Any
 from sdp_psar.engine.result import asked_in
 from sdp_psar.families.finite.finite_set import FiniteSet
 from sdp_psar.runs.keys import CHANNEL_FIELDS
+from sdp_psar.runs.scales import is_blind
 from sdp_psar.system.errors import AmbiguousError, InputError
 from sdp_psar.task.task import family_of
 
-OUTDATED = (
-    "this value may be wrong: an earlier release made a close rank decision, on whether the gates "
-    "obey a relation; psar run redoes it"
-)
+_CLOSE_RANK = "made a close rank decision, on whether the gates obey a relation"
+_BLIND = "could not see very weak noise, very close gates or the rounding of one of the files"
 NO_BOUND = (
     "an earlier release stored this value without at_most, and the optimum may be higher within "
     "the input's precision; psar run --recompute adds that bound"
@@ -22,7 +21,17 @@ NO_BOUND = (
 _SAFE = 1e-5
 
 
-def is_outdated(record: Mapping[str, Any]) -> bool:
+def why_outdated(record: Mapping[str, Any]) -> str | None:
+    if _decided_closely(record):
+        fault = _CLOSE_RANK
+    elif record["format_version"] < 5 and is_blind(record):
+        fault = _BLIND
+    else:
+        return None
+    return f"this value may be wrong: an earlier release {fault}; psar run redoes it"
+
+
+def _decided_closely(record: Mapping[str, Any]) -> bool:
     """Was this solved by a fixed threshold, for gates that may have been on its wrong side?"""
     if record["format_version"] == 3 and record.get("let"):  # Its floats were taken as exact.
         from sdp_psar.proofs.stating import turns_on_floats

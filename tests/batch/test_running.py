@@ -71,7 +71,7 @@ def test_provenance_names_no_person_host_or_path(config, out, tmp_path):
     assert {"sdp_psar", "numpy", "scipy"} <= record["versions"].keys()
     assert record["status"] == "optimal"
     assert record["cpu"]
-    assert (record["format_version"], record["seed"], len(record["gate_matrices"])) == (4, 0, 2)
+    assert (record["format_version"], record["seed"], len(record["gate_matrices"])) == (5, 0, 2)
     for private in (str(tmp_path), f'"{getpass.getuser()}"', f'"{socket.gethostname()}"'):
         assert private not in line
 

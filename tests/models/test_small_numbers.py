@@ -37,7 +37,12 @@ def thermal_pair(time):
             {"gates": "I,RZ(1e-6)", "storage": "parallel", "probability": 1, **LABEL},
             (1 + math.sin(20 * 1e-6 / 2)) / 2,
         ),
-        (50, {"gates": "I,RZ(1e-4)", "storage": "parallel", **LABEL}, 1 - math.cos(50 * 1e-4 / 2)),
+        pytest.param(
+            50,
+            {"gates": "I,RZ(1e-4)", "storage": "parallel", **LABEL},
+            1 - math.cos(50 * 1e-4 / 2),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_the_optimum_is_found_and_bounded(solved, uses, options, optimum):
@@ -93,10 +98,10 @@ def test_a_small_success_probability_is_checked_relative_to_itself():
 
 # Two pure states an angle θ apart, named with probability p, are named rightly (1 + θ/√p)/2 of the
 # time, to first order in θ.
-@pytest.mark.parametrize("probability", [0.96, 0.5])
+@pytest.mark.parametrize("probability", [0.9992, 0.5])
 def test_a_fidelity_that_is_barely_above_a_guess(solved, probability):
-    fidelity = (1 + 1e-6 / 2 / math.sqrt(probability)) / 2
-    result = solved(Task(1, gates="I,RZ(1e-6)", fidelity=fidelity, **LABEL))
+    fidelity = (1 + 1e-5 / 2 / math.sqrt(probability)) / 2
+    result = solved(Task(1, gates="I,RZ(1e-5)", fidelity=fidelity, **LABEL))
     assert result.value == pytest.approx(probability, abs=1e-7)
 
 

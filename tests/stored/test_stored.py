@@ -64,6 +64,24 @@ def test_values_from_close_rank_decisions_are_flagged_and_redone(psar):
     psar("report copy")
 
 
+@pytest.mark.usefixtures("no_workers")
+def test_values_that_hid_in_small_numbers_are_flagged_and_redone(psar):
+    copy = shutil.copytree(FOURTH / "small", psar.folder / "copy")
+    before = read_records(copy)
+    assert psar("report copy", code=1).stdout.count("may be wrong") == 5
+    assert "0.5000039" not in (copy / "report.md").read_text(encoding="utf-8")
+    with pytest.warns(PsarWarning, match="very weak noise"):
+        load_results(copy)
+    summary = run_experiment(copy / "sweep.toml", copy)
+    assert (summary.ran, summary.earlier) == (5, 0)
+    after = {record["case"]: record for record in read_records(copy)}
+    redone = [after[each["case"]] for each in before if after[each["case"]] != each]
+    values = [0.5939713, 0.500005, (2.5 / 2.501) ** 2, 0]
+    assert [each["value"] for each in redone[:4]] == pytest.approx(values, abs=1e-7)
+    assert redone[4]["at_most"] >= 0.5
+    assert "may be wrong" not in psar("report copy").stdout
+
+
 def test_the_certificate_verifies():
     certificate = read_certificate(FOLDER / "certificate.json")
     verify(certificate)

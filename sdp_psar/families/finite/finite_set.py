@@ -28,6 +28,7 @@ from sdp_psar.families.family import (
     ParallelBlock,
 )
 from sdp_psar.families.finite import parallel, uncertainty
+from sdp_psar.families.finite.cone import require_round
 from sdp_psar.families.finite.parts import Parts
 from sdp_psar.families.finite.probing import Probing
 from sdp_psar.families.finite.sectors import BlockSizes, Sectors, row_rank
@@ -458,6 +459,7 @@ class FiniteSet(Family):
 
     def face(self) -> tuple[Array, Array]:
         assert self._retrieval is not None, "the task is possible"
+        require_round(self.equal_forms(), not self.real)
         words, (_, _, inputs, outputs) = self.words(), self.shape
         maps = self._retrieval.reshape(words.shape[1], outputs, inputs, -1)
         vectors = np.einsum("wf,foic->wioc", words, maps) / math.sqrt(inputs)
@@ -468,7 +470,7 @@ class FiniteSet(Family):
 
     @functools.cached_property
     def _probing(self) -> Probing:
-        return Probing(self.spaces, self.uses, self.dim, self.real, self.question.even_probe)
+        return Probing(self.spaces, self.uses, self.dim, self.real)
 
     def parallel_blocks(self) -> list[ParallelBlock]:
         return self._probing.blocks()

@@ -20,11 +20,10 @@ class Probing:
     uses: int
     dim: int
     real: bool
-    even: bool
 
     @property
     def _weights(self) -> dict[Diagram, float]:
-        return parallel.probe_weights(self.uses, self.dim, self.even)
+        return parallel.probe_weights(self.uses, self.dim, self.spaces.even)
 
     def blocks(self) -> list[ParallelBlock]:
         def embeddings(diagram: Diagram) -> Array:

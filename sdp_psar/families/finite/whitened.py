@@ -30,7 +30,7 @@ from sdp_psar.algebra.precise import (
 from sdp_psar.algebra.young import Diagram, symmetric_dimension
 from sdp_psar.conic.solvers.faces import Face
 from sdp_psar.families.finite.conditions import HAIR, Conditions, unresolved
-from sdp_psar.families.finite.cone import Cone, require_round, round_cone
+from sdp_psar.families.finite.cone import Cone, round_cone
 from sdp_psar.families.finite.members import Members
 from sdp_psar.families.finite.parallel import Probes, probe_maps, probe_weights
 from sdp_psar.families.finite.parts import Parts
@@ -81,7 +81,8 @@ class Whitened:
     """`parts` are those that the data are of: the given ones, moved onto their relations.
 
     `least` has the same channels with the fewest Kraus operators. `step` gives the maps T
-    from one diagram of the `words` to the next, whose spaces have the `sizes`.
+    from one diagram of the `words` to the next, whose spaces have the `sizes`. The last has M_N = I
+    for the `even` parallel probe, or else for entangled ones. `equal` and `face` are as in `Cone`.
     `error` is what they miss at any point, in
     units of the smallest singular value that could have been kept. `near` says that a relation is
     only just missed. `precise` has f and the multipliers at the points, and their number of bits.
@@ -90,6 +91,7 @@ class Whitened:
     parts: Parts
     least: Parts
     words: Words
+    even: bool
     sizes: dict[Diagram, int]
     step: Callable[[Diagram, Diagram], Array]
     components: list[Component]
@@ -143,6 +145,7 @@ class _Builder:
     def __init__(self, decision: RankDecision) -> None:
         self.decision, self.members = decision, decision.members
         self.question, self.later = self.members.question, {x.name: x for x in decision.steps}
+        self.even = self.members.words.permuted or self.question.even_probe
         self.errors, self.pivots = [0.0], list[Any]()
         self.entries, self.bits = self.members.entries(self.members.numbers), ctx.prec
         self.sent, count = self.members.parts[0].input_dim, self.members.count
@@ -244,7 +247,7 @@ class _Builder:
         """Return a block of F_N, and its amplitudes at the points."""
         factor = self.factors[diagram]
         frame = np.eye(len(factor.pivots))
-        if self.question.even_probe:
+        if self.even:
             gram = sum(np.tensordot(x, x.conj(), ((0, 2), (0, 2))) for x in probes.values())
             frame = np.linalg.cholesky(gram + _RIDGE * np.diag(np.diag(gram)))
             inverse = linalg.solve_triangular(frame, np.eye(len(frame)), lower=True)
@@ -276,7 +279,7 @@ class _Builder:
         ends = [each for each in words.diagrams(question.uses) if each in self.factors]
         probes: dict[Diagram, Probes] = {each: {} for each in ends}
         if question.parallel:
-            weights = probe_weights(question.uses, self.sent, question.even_probe)
+            weights = probe_weights(question.uses, self.sent, self.even)
             probes = probe_maps(ends, lambda x: self._step(parent(x), x), self.sent, weights)
         built = [self._component(each, probes[each]) for each in ends]
         components, equal, amplitudes = [component for component, _ in built], None, None
@@ -288,7 +291,7 @@ class _Builder:
                 self._resolved(equal.factor, equal.rank)
         near = question.jumps and (self.decision.doubtful or self.decision.nearest < _NEAR)
         face = None
-        if equal and question.exact and not equal.leaves_a_member_out():
+        if equal and question.exact and not question.plain and not equal.leaves_a_member_out():
             equal, frame, face, _ = self._round_cone(equal, not (given.exact or near))
             if frame is not None:
                 components, amplitudes = _in_frame(components, frame), amplitudes @ frame
@@ -304,6 +307,7 @@ class _Builder:
             parts,
             least,
             words,
+            self.even,
             {diagram: each.shape[1] for diagram, each in self.values.items()},
             self._step,
             components,
@@ -317,9 +321,6 @@ class _Builder:
         )
 
     def _round_cone(self, equal: Conditions, in_doubles: bool) -> Cone:
-        if self.question.plain:
-            require_round(equal.forms(self.decision.real), not self.decision.real)
-            return Cone(equal)
         cone, hair = round_cone(equal, self.decision.real, in_doubles), share_of_bits(HAIR)
         # A cone that only the hair keeps open may yet be as thin as a power of the least pivot.
         if arb(10) ** cone.digits * hair > _AT_THE_HAIR and hair > min(self.pivots) ** _THINNEST:

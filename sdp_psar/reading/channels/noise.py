@@ -86,12 +86,18 @@ class Noise:
         return cls(name, channels, notices=tuple(record.get("noise_notices", ())))
 
 
-def _does_nothing(channel: Channel) -> bool:
-    kraus, identity = channel.kraus, np.eye(channel.input_dim)
+def looks_like_none(channel: Channel) -> bool:
+    """Is it the identity in doubles?"""
     if channel.output_dim != channel.input_dim:
         return False
-    if not channel.in_kraus_form:
-        return bool(abs(superoperator(kraus) - superoperator(identity[None])).max() < _UNSEEN)
+    identity = superoperator(np.eye(channel.input_dim)[None])
+    return bool(abs(superoperator(channel.kraus) - identity).max() < _UNSEEN)
+
+
+def _does_nothing(channel: Channel) -> bool:
+    kraus, identity = channel.kraus, np.eye(channel.input_dim)
+    if channel.output_dim != channel.input_dim or not channel.in_kraus_form:
+        return looks_like_none(channel)
     rest, sizes = (abs(x).max(axis=(1, 2)) for x in (kraus - kraus[:, :1, :1] * identity, kraus))
     if not channel.expressions:
         return bool((rest <= _UNSEEN * sizes).all())
