@@ -112,6 +112,9 @@ def under_stored_keys(cases: Sequence[Case], records: Mapping[str, Record]) -> l
                 return key
         return None
 
+    def key_under(case: Case, model: str) -> str:
+        return case_key(to_options(case.task, dataclasses.replace(case.settings, model=model)))
+
     def matched(case: Case) -> Case:
         if case.key in records:
             return case
@@ -119,9 +122,12 @@ def under_stored_keys(cases: Sequence[Case], records: Mapping[str, Record]) -> l
             return dataclasses.replace(case, key=key)
         if not (case.automatic and is_noisy(case.task)) or case.certificate:
             return case
+        # Noise that was once taken for none went to model gram. The new result replaces that one.
+        if (key := key_under(case, "gram")) in records and key not in taken:
+            return dataclasses.replace(case, key=key)
         # With noise, auto once meant comb. A key that is stored must go on meaning that model.
         comb = dataclasses.replace(case.settings, model="comb")
-        key = case_key(to_options(case.task, comb))
+        key = key_under(case, "comb")
         if records.get(key, {}).get("status") != "optimal" or key in taken:
             key = claimed(case, comb, solved=True)
         return dataclasses.replace(Case.of(case.task, comb), key=key) if key else case

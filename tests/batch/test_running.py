@@ -174,7 +174,7 @@ def test_a_full_disk_loses_nothing(config, out, psar):
     ("change", "cause"),
     [
         (lambda x: "oops\n" + x, "line 1: not a result"),
-        (lambda x: x.replace('version": 4', 'version": 9'), "upgrade"),
+        (lambda x: x.replace('version": 5', 'version": 9'), "upgrade"),
     ],
 )
 def test_a_store_that_cannot_be_read_is_left_alone(config, out, change, cause):

@@ -176,8 +176,8 @@ def test_an_ambiguous_relation_has_no_value_and_runs_no_solver():
 @pytest.mark.parametrize("model", ["gram", "comb"])
 @pytest.mark.parametrize("check", ["false row", "dropped row"])
 def test_a_wrong_row_is_caught(model, check, monkeypatch):
-    def tampered(equal, honest=Conditions.forms):
-        forms = honest(equal)
+    def tampered(equal, real, honest=Conditions.forms):
+        forms = honest(equal, real)
         if check == "dropped row":
             return forms[:-1]
         extra = np.random.default_rng(0).normal(size=(1, *forms.shape[1:]))

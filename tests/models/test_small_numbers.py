@@ -59,6 +59,13 @@ def test_the_protocol_from_a_scaled_program_has_its_value(solved, task):
     assert simulate(result.protocol()).success_probability == pytest.approx(result.value, abs=1e-6)
 
 
+@pytest.mark.parametrize("form", ["kron({},I)", "kron(H,{})", "CNOT*kron(S,{})"])
+def test_weak_noise_on_one_of_two_qubits(solved, form):
+    """A known gate beside the noise, or after it, changes nothing."""
+    members = [form.format(f"thermal(1e-5,{times})") for times in ("90,60", "70,45")]
+    assert solved(Task(1, channels=members)).value == pytest.approx(0.5939713, abs=1e-7)
+
+
 def test_doing_nothing_is_not_exact_retrieval_of_weak_noise(monkeypatch):
     monkeypatch.setattr(whitened, "round_cone", lambda conditions, *_: Cone(conditions))
     formulation = route(Task(1, channels=thermal_pair(1e-5)), Settings()).formulate()

@@ -80,6 +80,7 @@ def test_values_that_hid_in_small_numbers_are_flagged_and_redone(psar):
     assert [each["value"] for each in redone[:4]] == pytest.approx(values, abs=1e-7)
     assert redone[4]["at_most"] >= 0.5
     assert "may be wrong" not in psar("report copy").stdout
+    assert run_experiment(copy / "sweep.toml", copy).ran == 0
 
 
 def test_the_certificate_verifies():
