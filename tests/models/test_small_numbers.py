@@ -10,7 +10,7 @@ from sdp_psar.conic.solvers import interior
 from sdp_psar.conic.solvers.run import Limits
 from sdp_psar.engine.route import route
 from sdp_psar.families.family import Example
-from sdp_psar.families.finite import whitened
+from sdp_psar.families.finite import conditions, whitened
 from sdp_psar.families.finite.cone import Cone
 from sdp_psar.models.comb.kernel import relative_error
 from sdp_psar.models.figures import shortfall
@@ -73,6 +73,17 @@ def test_doing_nothing_is_not_exact_retrieval_of_weak_noise(monkeypatch):
     checks = point.findings.checks
     assert point.value > 0.99
     assert checks["retrieval"] < 1e-6 < 1e-2 < checks["relative"]
+
+
+def test_a_widening_that_moves_the_value_is_caught(monkeypatch, solved):
+    flat = {"channels": "damping(0.1),depolarizing(0.1)"}
+    best = solved(Task(1, **flat), "comb").value
+    monkeypatch.setattr(conditions, "HAIR", 0.07)
+    formulation = route(Task(1, **flat), Settings()).formulate()
+    point = formulation.measure(next(formulation.runs("interior", Limits(1e-9))))
+    # Here the value grows in proportion to the widening, so its excess is the slope.
+    assert point.value - best > 1e-6
+    assert point.findings.checks["widening"] == pytest.approx(point.value - best, rel=0.05)
 
 
 def test_model_comb_measures_retrieval_against_the_weakest_operator():

@@ -117,6 +117,8 @@ class Conditions:
         self._bits, self.side = ctx.prec, amplitudes.shape[1]
         self._amplitudes, self._grids = amplitudes, grids
         self._orthonormal: Array | None = None
+        # In a frame: ε·Tr F_z for each z, and the form of the trace.
+        self._widening: tuple[Array, Array] | None = None
         self._count = sum(grid.shape[1] ** 2 for grid in grids)
         equations = _equations(grids, equal)
         self._terms = np.array([each[:2] for each in equations], int).reshape(-1, 2)
@@ -136,9 +138,9 @@ class Conditions:
         # The Gram matrix of the forms now has pivots down to the square of the hair.
         framed._bits = 2 * self._bits
         with working_precision(framed._bits):
-            traces = self._forms.at(np.eye(self.side))[:, None]
-            widening = traces @ (frame.conj().T @ frame).reshape(1, -1) * hair
-            flat = member_forms(self._amplitudes @ frame, self._grids) - widening
+            shifts = self._forms.at(np.eye(self.side))[:, None] * hair
+            framed._widening = shifts, (trace := (frame.conj().T @ frame).reshape(1, -1))
+            flat = member_forms(self._amplitudes @ frame, self._grids) - shifts @ trace
             framed._use(_Forms(flat, self.side), self.factor.pivots)
         return framed
 
@@ -213,8 +215,14 @@ class Conditions:
         with working_precision(self._bits):
             mended = self.beyond_gates(success)
             distance = float(abs(rounded(mended) - success).max())
-            return {
+            checks = {
                 "relative": float(largest(self._violations(success))),
                 "dropped row": max(distance, unresolved(self._violations(mended))),
                 "false row": float(largest(self.beyond_gates(priced))),
             }
+            if self._widening:
+                # The slope of the value in log ε. It shows if a high root of the hair still counts.
+                shifts, trace = self._widening
+                slope = self.prices(priced).T @ shifts @ (trace @ success.T.reshape(-1, 1))
+                checks["widening"] = float(largest(slope))
+            return checks
