@@ -2,7 +2,7 @@
 
 Weak noise makes that cone thin, and a solver then cannot tell it from a wider one. So it is
 stretched until it is round, with the equations worked out anew in each frame. A cone can also be
-flat, for instance if one member's words span another's. `Conditions.in_frame` widens every cone by
+flat, for instance if one member's words span another's. `Conditions.in_frame` widens the cone by
 a hair, which makes a flat one thin, so no rank needs deciding.
 """
 
