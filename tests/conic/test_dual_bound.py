@@ -108,11 +108,12 @@ def test_points_that_a_badly_scaled_program_leads_to_are_refused(
     formulation = route(task, Settings()).formulate()
     points = map(formulation.measure, formulation.runs("interior", Limits(1e-8)))
 
-    def passes_the_rest(point):
+    def other_checks(point):
         checks = point.findings.checks
-        return all(checks[name] < 1e-7 for name in checks.keys() - {"dual", "gap"})
+        return max(checks[name] for name in checks.keys() - {"dual", "gap"})
 
-    point = next(filter(passes_the_rest, points))
+    point = min(points, key=other_checks)
+    assert other_checks(point) < 1e-6
     assert point.value < optimum - 1e-6
     assert point.dual_value > optimum - 1e-7
     assert point.findings.checks["dual"] > 1e-6

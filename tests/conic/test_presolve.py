@@ -42,6 +42,8 @@ def random_program(seed, hermitian):
         goal[name] = pack(cost + cost.conj().T, hermitian)
         traces[name] = pack(np.eye(side), hermitian)[None]
     builder.require("trace", traces, 1.0)
+    for name in ("trace", "a", "b"):
+        builder.tally(name, name)
     return builder.maximise(goal)
 
 
