@@ -91,7 +91,10 @@ def random_tasks(seed):
     return parallel, Task(1, channels=wide, **options)
 
 
-@pytest.mark.parametrize("seed", [0, 3, *(pytest.param(x, marks=slow) for x in range(100, 200))])
+# Seed 108 has three uses, where a diagram first has two parents.
+@pytest.mark.parametrize(
+    "seed", [0, 3, 108, *(pytest.param(x, marks=slow) for x in range(100, 200) if x != 108)]
+)
 def test_the_unreduced_program_agrees_and_the_protocol_attains_the_value(seed, solved):
     parallel, wide = random_tasks(seed)
     result = solved(parallel)

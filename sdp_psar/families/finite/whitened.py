@@ -151,6 +151,8 @@ class _Builder:
         self.sent, count = self.members.parts[0].input_dim, self.members.count
         self.factors: dict[Diagram, Factor] = {}
         self.values: dict[Diagram, Array] = {(): precise(np.ones((count, 1)))}
+        # The last level in its frame. Maps T are made on demand, from the values without it.
+        self.framed: dict[Diagram, Array] = {}
         self.maps: dict[tuple[Diagram, Diagram], Array] = {}
         # The squared lengths and the letters of the ordered words of the level that was reached.
         self.norms, self.spelt = self.values[()].ravel(), np.zeros((count, 0), int)
@@ -254,7 +256,8 @@ class _Builder:
             probes = {j: inverse @ kraus for j, kraus in probes.items()}
             root: Any = arb(symmetric_dimension(diagram)).sqrt()
             columns = factor.columns @ frame * root
-            self.factors[diagram] = factor = dataclasses.replace(factor, columns=columns)
+            factor = dataclasses.replace(factor, columns=columns)
+        self.framed[diagram] = factor.columns
         retrieval: Array | None = None
         amplitudes: Array | None = factor.columns
         if self.question.exact:
@@ -317,7 +320,7 @@ class _Builder:
             near,
             notices,
             float(min(self.pivots).sqrt()),
-            (self.factors[ends[0]].columns, amplitudes, self.bits),
+            (self.framed[ends[0]], amplitudes, self.bits),
         )
 
     def _round_cone(self, equal: Conditions, in_doubles: bool) -> Cone:
