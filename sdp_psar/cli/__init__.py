@@ -11,7 +11,7 @@ import typer
 from sdp_psar.cli import _circuit, _confirm, _proofs, _run, _show, _simulate, _solve
 from sdp_psar.cli._parameters import GroupedCommand
 from sdp_psar.system.display import spell_out_on
-from sdp_psar.system.errors import InputError, PsarError
+from sdp_psar.system.errors import InputError, PsarError, is_panic
 from sdp_psar.system.text import one_line
 from sdp_psar.system.version import VERSION
 
@@ -79,6 +79,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except OSError as error:
         return _fail(str(error), 2)
+    except BaseException as error:
+        if not is_panic(error):
+            raise
+        return _fail(f"a library gave up on this input ({error})", 2)
     return _fail("interrupted", code) if code == _INTERRUPTED else int(code or 0)
 
 

@@ -39,7 +39,7 @@ _FLAG = re.compile(
 # The check of a single value starts with the option's name, without the dashes.
 _SUBJECT = re.compile(r"(?:^|(?<=: ))[a-z-]+(?= must )")
 # Advice to put a prefix on a file.
-_PREFIX = re.compile(r"(?<![^\s(])(kraus|choi|superoperator|ptm|povm):FILE\b")
+_PREFIX = re.compile(r"(?<![^\s(])(kraus|choi|superoperator|ptm|chi|povm):FILE\b")
 
 
 def spelt_for_python(message: str) -> str:
@@ -69,6 +69,11 @@ def _as_argument(match: re.Match[str]) -> str:
         return f"{argument.name}={following}"
     spelt = f"{argument.name}=True" if argument.is_switch else argument.name
     return f"{spelt} {following}".rstrip()
+
+
+def is_panic(error: BaseException) -> bool:
+    """Private: a library in Rust gave up. Each has its own class for that, and no `Exception`."""
+    return type(error).__name__ == "PanicException"
 
 
 class PsarError(Exception):

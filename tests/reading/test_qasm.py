@@ -63,6 +63,27 @@ def test_a_saved_circuit_is_its_own_operator(saved, seed):
         (THREE + "gate g(t,s) a { rx(t) a; t a; rz(s) a; } g(1,2) q[1];", "I⊗(RZ(2)*T*RX(1))"),
         (THREE + "gate g(b,a) c { gphase(a); rx(b) c; } g(1,pi) q[1];", "-kron(I,RX(1))"),
         ('OPENQASM 3;\ninclude "stdgates.inc";\nt $1;\nh $0;', "H⊗T"),
+        ("t $1;\nh $0;", "H⊗T"),
+        ("qubit r;\nU(0.8, 0, 0) r;", "RY(0.8)"),
+        (THREE + "sxdg q[0];", "SXdg⊗I"),
+        (THREE + "const float a = 0.3; const int n = 1; rz(a) q[n];", "I⊗RZ(0.3)"),
+        (THREE + "rx(arccos(0.5)*2**2) q[-1]; delay[10 ns] q;", "I⊗RX(4*pi/3)"),
+        (THREE + "cx q[{0}], q[1:-1:1]; x q[-2:-2]; bit[2] d = measure q;", "(X⊗I)*CNOT"),
+        (THREE + "gate g(t) a { pow(2)@U(t,0,0) a; } g(0.3) q[0];", "RY(0.6)⊗I"),
+        (THREE + "gate f(a,t) b { x b; } gate g(p,t) b { f(t,0.5) b; } g(3,4) q[0];", "X⊗I"),
+        (THREE + "gate u(a,b,c) r { rz(a) r; } ctrl @ u(pi,0,0) q[0],q[1];", "diag([1,1,-i,i])"),
+        (THREE + "gate r(a) b { p(a) b; } ctrl @ r(pi) q[0],q[1];", "CZ"),
+        (THREE + "inv @ cu(0,0,0,pi/2) q[0],q[1];", "Sdg⊗I"),
+        (THREE + "pow(0.5) @ p(4) q[0]; pow(0.5) @ inv @ z q[1];", "P(2-pi)⊗S"),
+        (THREE + "pow(0.5) @ rz(2*pi) q[0];", "i*kron(I,I)"),
+        (TWO + "rz(0.9) q[0]; gphase(-0.45) q[0];", "RZ(0.9)⊗I"),
+        (TWO + "rx(-2^2/8+ln(1)) q[0]; rx(2^-1^2) q[1];;", "RX(-0.5)⊗RX(0.5)"),
+        (TWO + "opaque delay(t) a; delay(40) q[0]; u0(5) q[1]; creg d[0]; x q[1];", "I⊗X"),
+        ("qreg p[1]; qreg input[1]; gate box(im) bit { p(im) bit; } box(pi) p;", "Z⊗I"),
+        (
+            "qubit[2] q;\nv q[1];\ncnot q[0], q[1];\n#pragma braket result sample z(q[0])",
+            "CNOT*(I⊗SX)",
+        ),
     ],
 )
 def test_a_circuit_is_the_gate_of_that_name(saved, text, name):
@@ -91,6 +112,23 @@ def test_an_angle_of_version_3_is_that_of_version_2_or_refused(angle):
         assert np.allclose(read, gate(f"{TWO}rx({angle}) q[0];"))
 
 
+WORDS = (
+    "gate g a q[0] q c $0 x U ctrl inv pow ( ) { } [ ] @ , ; ; : -> = - 1 0.5 pi const float bit"
+)
+
+
+@settings(max_examples=200)
+@given(st.sampled_from([TWO, THREE]), st.lists(st.sampled_from(WORDS.split()), max_size=8))
+def test_any_words_give_a_gate_or_one_line(head, words):
+    try:
+        read = gate(f"{head}{' '.join(words)};")
+    except InputError as error:
+        message = str(error)
+        assert "\n" not in message
+    else:
+        assert np.allclose(read @ read.conj().T, np.eye(4))
+
+
 @settings(max_examples=5)
 @given(st.permutations(["theta", "phi", "Z", "_", *(f"p{at}" for at in range(8, 16))]))
 def test_parameters_are_bound_in_the_order_of_their_declaration(names):
@@ -104,6 +142,34 @@ def test_parameters_are_bound_in_the_order_of_their_declaration(names):
 def test_what_is_dropped_has_a_notice(saved):
     notices = psar.show(saved(TWO + "h q[0]; barrier q; measure q -> c;")).notices
     assert "a.qasm: dropped the barriers and final measurements" in notices
+
+
+@pytest.mark.parametrize(
+    ("body", "notice", "name"),
+    [
+        ("qreg q[127]; sx q[40]; cx q[40],q[41];", "kept q[40], q[41], and", "CNOT*(SX⊗I)"),
+        ("qreg q[7]; creg c[7]; x q[5]; id q[2]; measure q -> c;", "other 5 qubits", "I⊗X"),
+        ("qubit a; v a;", "as Braket defines", "SX"),
+        ("cx $90, $12;", "kept $12, $90", "SWAP*CNOT*SWAP"),
+        (TWO + "x q[0]; measure q[1] -> c[0]; measure q[0] -> c[1];", "q[0] to c[1]", "X⊗I"),
+        (THREE + "gate g a { U(pi,0,pi) a; } ctrl @ g q[0],q[1];", "phase of U", "CNOT"),
+    ],
+)
+def test_a_choice_has_a_notice(saved, body, notice, name):
+    read = psar.show(saved(body))
+    assert any(notice in each for each in read.notices)
+    assert np.allclose(read.gates.matrices[0], gate(name))
+
+
+def test_a_small_register_keeps_its_idle_qubits():
+    read = psar.show("qreg q[6]; creg c[6]; U(1,0,0) q[3]; measure q -> c;")
+    assert read.gates.dim == 64
+    assert len(read.notices) == 2  # of the order of the qubits, and of the measurements
+
+
+def test_a_power_keeps_a_tiny_angle():
+    read = gate(THREE + "gate w a { p(0.00001) a; } ctrl @ pow(2) @ w q[0],q[1];")
+    assert abs(read - np.diag([1, 1, 1, np.exp(2e-5j)])).max() < 1e-15
 
 
 def test_resets_make_a_channel(saved):
@@ -123,11 +189,28 @@ def test_resets_make_a_channel(saved):
         "rz({0}-{1}) q[0];",
         "rz(100*{0}) q[0];",
         "gate g(t) a {{ rz(t-{0}) a; rz(t-{0}) a; }} g({1}) q[0]; g({1}) q[0];",
+        "gate f(t) a {{ rz(t-{0}) a; }} gate g a {{ f({1}) a; }} g q[0];",
     ],
 )
 def test_the_precision_covers_the_rounding_of_angles(saved, body):
     meant = gate(saved(TWO + body.format("1.0000049000000001", "2.9999951000000001")))
     read = psar.show(saved(TWO + body.format("1.00000", "3.00000"))).gates
+    error = abs(read.matrices[0] - meant).max()
+    assert error <= read.precisions[0] < 5 * error
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "const float a = {0}; const float b = {1}; rz(a-b) q[0];",
+        "pow(50) @ ctrl @ rx({0}) q[0],q[1];",
+        "pow({0}) @ z q[0];",
+        "gate g a {{ rx(6.2) a; rz({0}-1) a; }} pow(0.5) @ g q[0];",
+    ],
+)
+def test_the_precision_covers_rounding_under_modifiers(body):
+    meant = gate(THREE + body.format("1.0000049000000001", "2.9999951000000001"))
+    read = psar.show(THREE + body.format("1.00000", "3.00000")).gates
     error = abs(read.matrices[0] - meant).max()
     assert error <= read.precisions[0] < 5 * error
 
@@ -166,12 +249,30 @@ def test_includes_stay_in_the_folder(saved, tmp_path):
         (THREE + "input float a; rx(a) q[0];", "free parameters"),
         (THREE + "pow(1/2) @ x q[0];", "write 1.0/2"),
         (THREE + "\nrx(3/4*pi) q[0];", "line 6.*write 1.0/2"),
-        (THREE + "gate g(a) b { rx(1/(1+1)*a) b; }", "write 1.0/2"),
+        (THREE + "gate g(a) b { rx(1/(1+1)*a) b; } g(1) q;", "write 1.0/2"),
         (THREE + "h q[1/2];", "write 1.0/2"),
         (THREE + "rx(1/0) q[0];", "by zero"),
         (THREE + "h q[0:-1];", "ranges with a minus sign"),
-        (THREE + "h q[1:-1:0];", "ranges with a minus sign"),
-        (THREE + "qubit[1000*1000] r;", "plain whole number"),
+        (THREE + "x q[1:0];", "line 5: the range .* is empty"),
+        (THREE + "x q[0:0:1];", "is empty"),
+        (THREE + "x q[0:2];", "index 2 is outside q"),
+        (THREE + "h q[0]; /* open\ns q[0];", "line 5: .* never closed"),
+        (THREE + "cx q[0], q[0];", "same qubit twice"),
+        (THREE + "ctrl(1000000) @ x q[0];", "must be 0 and 1000001, not 0 and 1"),
+        (THREE + "gate g a { x a; }\ngate g a { y a; }", "line 6: .* defined twice"),
+        (THREE + "gate g a {\n g a; }", "line 6: the gate g is not defined"),
+        (THREE + "gate g a { x q[0]; }", "its own qubits"),
+        (THREE + "v q[0];", "v is not defined"),
+        (THREE + "x $0;", "no declared qubit"),
+        (THREE + "rx(2^3) q[0];", "may hold only"),
+        (THREE + "rx(9**9**9) q[0];", "not finite"),
+        (THREE + "rx(sqrt(-1)) q[0];", "not real"),
+        (THREE + "const angle a = 7.0;", "a float or an int"),
+        (THREE + "float a = 1.0; a = 2.0;", "only declarations"),
+        (THREE + "pow(0.5) @ p(3.1416) q[0];", "a root jumps"),
+        (THREE + "pow(1e300) @ h q[0];", "too high"),
+        (THREE + "#pragma braket noise bit_flip(0.1) q[0]\nx q[0];", "pragma may change"),
+        (THREE + "x q[0] {}", "no statement"),
         ("OPENQASM 4.0;", "versions 2 and 3"),
     ],
 )
@@ -185,19 +286,41 @@ def test_refusals_name_the_cause(saved, capsys, text, cause):
     "text",
     [
         TWO + "qreg r[5];",
+        TWO + "qreg r[5]; h q; h r;",
+        THREE + "qubit[1000*1000] r;",
         TWO + "creg d[1000000000];",
-        THREE + "x $1000000000;",
-        THREE + "ctrl(1000000) @ x q[0];",
+        "x $1000000000;",
+        TWO
+        + "gate g0 a { x a; }"
+        + "".join(f"gate g{k + 1} a {{ g{k} a; }}" for k in range(600))
+        + "g600 q[0];",
         TWO
         + "gate g0 a { x a; }"
         + "".join(f"gate g{k + 1} a {{ g{k} a; g{k} a; }}" for k in range(40)),
     ],
 )
-def test_limits_hold_before_qiskit_is_asked(saved, monkeypatch, text):
-    for module in ("qiskit.qasm2", "qiskit_qasm3_import"):
-        monkeypatch.setitem(sys.modules, module, None)
+def test_limits_hold(saved, text):
     with pytest.raises(TooLargeError):
         psar.show(saved(text))
+
+
+def test_a_panic_in_a_library_is_one_line(saved, monkeypatch, capsys):
+    def panic(*_, **__):
+        raise type("PanicException", (BaseException,), {})("index out of bounds")
+
+    monkeypatch.setattr(qiskit.circuit.library.RXGate, "__array__", panic)
+    assert main(["show", "--gates", saved(TWO + "rx(0.4321) q[0];")]) == 2
+    assert (
+        capsys.readouterr().err == "psar: a library gave up on this input (index out of bounds)\n"
+    )
+    monkeypatch.setattr(qiskit.quantum_info.Operator, "__init__", panic)
+    with pytest.raises(InputError, match="index out of bounds"):
+        psar.show(qiskit.circuit.library.RXGate(0.4321))
+
+
+def test_a_missing_extra_is_named(saved, monkeypatch):
+    monkeypatch.delitem(sys.modules, "sdp_psar.reading.formats.qasm_numbers", raising=False)
+    monkeypatch.setitem(sys.modules, "openqasm3", None)
     with pytest.raises(InputError, match=r"pip install 'sdp_psar\[qiskit\]'"):
         psar.show(saved(TWO))
 

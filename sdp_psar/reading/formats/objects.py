@@ -18,7 +18,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.reading.formats.unitary_channels import unitary_of_kraus, unitary_of_superoperator
 from sdp_psar.reading.gate_set import Contents, Found
 from sdp_psar.reading.limits import MAX_DIM, check_count
-from sdp_psar.system.errors import InputError, TooLargeError
+from sdp_psar.system.errors import InputError, TooLargeError, is_panic
 from sdp_psar.system.text import one_line
 
 _LIBRARIES = {
@@ -60,7 +60,9 @@ def speaking_of(value: object, failure: str) -> Iterator[None]:
             yield
     except InputError as error:
         raise type(error)(one_line(f"{subject} {error.message}")) from None
-    except Exception as error:  # each library has its own types, and passes on NumPy's
+    except BaseException as error:  # each library has its own types, and passes on NumPy's
+        if not (isinstance(error, Exception) or is_panic(error)):
+            raise
         cause = " ".join(str(error).split())[:150]
         raise InputError(one_line(f"{subject} {failure} ({cause})")) from None
 

@@ -1,4 +1,4 @@
-"""The text of an OpenQASM file, made safe for Qiskit's loaders, which have no limits."""
+"""The text of an OpenQASM file, with its includes in place and its size within the limits."""
 
 import re
 from pathlib import Path
@@ -7,26 +7,27 @@ from sdp_psar.reading.limits import MAX_DIM, MAX_NESTING
 from sdp_psar.system.errors import InputError, TooLargeError
 from sdp_psar.system.text import read_text
 
-_MAX_QUBITS = MAX_DIM.bit_length() - 1
-# The loader of version 3 takes about a second for each thousand gates.
+MAX_QUBITS = MAX_DIM.bit_length() - 1
 _MAX_STEPS, _MAX_CHARACTERS = 10_000, 2**19
-_MAX_BITS = 1000  # classical ones, which only hold the outcomes that are dropped
-_MAX_STATEMENT = 1000  # characters; the loaders recurse over the terms of an angle
+_MAX_STATEMENT = 1000  # characters; the parser recurses over the terms of an angle
 _MAX_INCLUDES = 20
-# Qiskit builds a controlled gate from about this many more gates for each control.
-_STEPS_PER_CONTROL = 5
 
 _STANDARD_INCLUDES = ("qelib1.inc", "stdgates.inc")
-_COMMENT = re.compile(r'("[^"\n]*")|//.*|/\*(?s:.*?)(?:\*/|\Z)')
+# Braket's result pragmas only say what to report of the final state.
+_COMMENT = re.compile(r'("[^"\n]*")|//.*|#pragma braket result .*|/\*(?s:.*?)(?:\*/|(\Z))')
 _INCLUDE = re.compile(r"""\binclude\b\s*(?:(["'])([^"'\n]*)\1\s*;)?""")
-_REGISTER = re.compile(r"\b(qubit|bit|[qc]reg)\b\s*(?:\w+\s*)?(?:\[([^\]]*)\]?)?")
 _DEFINITION = re.compile(r"\bgate\s+(\w+)[^{}]*\{([^{}]*)\}")
-_CONTROL = re.compile(r"\b(?:neg)?ctrl\b\s*(?:\(([^)]*))?")
 _PROGRAM = re.compile(r"\b(?:if|for|while|switch|def|defcal|cal|extern|input|let|box)\b")
+_PRAGMA = re.compile(r"(?m)^ *#?pragma\b.*")
+# A header, or a statement that no script has.
+_TELLTALE = re.compile(
+    r"""(?m)^[ \t]*(?:OPENQASM\s|qreg |include ["']\w+\.inc["']"""
+    r"|qubit(?: *\[\w+\] *| +)\w+ *;|\w+(?:\([^()\n]*\))? +\$\d+(?:, *\$\d+)* *;)"
+)
 
 
 def is_qasm(text: str) -> bool:
-    return bool(re.search(r"(?m)^[ \t]*(?:OPENQASM\s|qreg |include \"\w+\.inc\")", text))
+    return bool(_TELLTALE.search(text))
 
 
 def version_of(code: str) -> int:
@@ -34,16 +35,17 @@ def version_of(code: str) -> int:
         if not re.fullmatch(r"[23](?:\.\d)?", stated[1]):
             raise InputError(f"is OpenQASM {stated[1][:20]}; versions 2 and 3 are read")
         return int(stated[1][0])
-    return 3 if re.search(r"\bqubit\b|stdgates|\$", code) else 2
-
-
-def defined_gates(code: str) -> set[str]:
-    return {match[1] for match in _DEFINITION.finditer(code)}
+    return 3 if re.search(r"\bqubit\b|stdgates|[$@]", code) else 2
 
 
 def checked_code(text: str, folder: Path | None) -> str:
     """Return the text with its includes in place and no comments. Its lines keep their numbers."""
     code = _with_includes(text, folder, [])
+    if version_of(code) == 3 and (found := _PRAGMA.search(code)):
+        raise InputError(
+            f"{_line(found)}: '{found[0].strip()[:30]}' is not read, and a pragma may change the "
+            "circuit; write it as gates, or remove it"
+        )
     statements = re.split(r"[;{}]", code)
     for statement in statements:
         words = " ".join(statement.split())
@@ -60,7 +62,6 @@ def checked_code(text: str, folder: Path | None) -> str:
             f"{_line(found)}: '{found[0]}' is not read; a circuit must be a plain list of gates, "
             "with no conditions, loops, subroutines or free parameters"
         )
-    _check_registers(code)
     _check_steps(code)
     return code
 
@@ -93,41 +94,21 @@ def _with_includes(text: str, folder: Path | None, seen: list[Path]) -> str:
         return inner.replace("\n", " ")
 
     _check_length(text)
-    code = _COMMENT.sub(lambda match: match[1] or " " + "\n" * match[0].count("\n"), text)
+    code = _COMMENT.sub(_blank, text)
     code = _INCLUDE.sub(included, re.sub(r"[^\S\n]", " ", code))
     _check_length(code)
     return code
 
 
+def _blank(comment: re.Match[str]) -> str:
+    if comment[2] is not None:
+        raise InputError(f"{_line(comment)}: a comment starts with /* and is never closed")
+    return comment[1] or " " + "\n" * comment[0].count("\n")
+
+
 def _check_length(text: str) -> None:
     if len(text) > _MAX_CHARACTERS:
         raise TooLargeError(f"is over the limit of {_MAX_CHARACTERS:,} characters for a circuit")
-
-
-def _count(text: str | None) -> int:
-    """The size of a register, or a number of controls. Where none is written it is 1."""
-    if text is None:
-        return 1
-    if not re.fullmatch(r"[0-9]+", text.strip()):
-        raise InputError(f"write the size '{text[:20]}' as a plain whole number")
-    return int(text)
-
-
-def _check_registers(code: str) -> None:
-    qubits = max((int(number) + 1 for number in re.findall(r"\$(\d+)", code)), default=0)
-    bits = 0
-    for match in _REGISTER.finditer(code):
-        if match[1] in ("qubit", "qreg"):
-            qubits += _count(match[2])
-        else:
-            bits += _count(match[2])
-    if qubits > _MAX_QUBITS:
-        raise TooLargeError(f"has {qubits} qubits, counting idle ones; the limit is {_MAX_QUBITS}")
-    if not qubits:
-        raise InputError("declares no qubits")
-    indices = map(int, re.findall(r"\[\s*(\d+)", code))
-    if max([bits, *indices]) > _MAX_BITS:
-        raise TooLargeError(f"its classical bits or an index are over the limit of {_MAX_BITS}")
 
 
 def _check_steps(code: str) -> None:
@@ -137,11 +118,8 @@ def _check_steps(code: str) -> None:
     def steps(body: str) -> int:
         total = 0
         for statement in body.split(";")[:-1]:
-            controls = sum(_count(match[1]) for match in _CONTROL.finditer(statement))
-            if controls >= _MAX_QUBITS:
-                raise TooLargeError(f"a gate is over the limit of {_MAX_QUBITS} qubits")
             size = max([1, *(sizes.get(word, 1) for word in re.findall(r"\w+", statement))])
-            total += size * max(1, statement.count("@")) * _STEPS_PER_CONTROL**controls
+            total += size * max(1, statement.count("@"))
         if total > _MAX_STEPS:
             raise TooLargeError(f"unfolds to more than {_MAX_STEPS:,} gates, which is the limit")
         return total

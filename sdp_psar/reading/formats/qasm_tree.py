@@ -1,35 +1,88 @@
-"""The syntax tree of OpenQASM 3, rid of what Qiskit's importer would misread without a word."""
+"""The statements of an OpenQASM file of either version, as syntax trees of the reference parser.
 
-import operator
+That parser takes a millisecond for each statement. So the numbers of a statement are set aside, and
+each form that is left, such as rz(#) q[#], is parsed once.
+"""
+
+import contextlib
+import functools
+import io
+import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import openqasm3
 from openqasm3 import ast
 
 from sdp_psar.system.errors import InputError
 
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.floordiv}
+# A letter that no one types. It starts the names of numbers, and ends the names of version 2.
+MARK = "ǂ"
+_NUMBER = re.compile(
+    r"(?<![\w.$])(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.]| *(?:dt|[nuµm]?s)\b)"
+)
+_STATEMENT = re.compile(r"\s*(?:((?:gate|opaque)\b[^{};]*)(?:;|\{([^{}]*)\})|([^;]+;?|;))")
+_HEADER = re.compile(r"""OPENQASM\s+[\d.]+\s*;|include\s*["'][\w.]+["']\s*;|;?""")
+_NAME_OF_VERSION_2 = re.compile(r"\b(?!(?:[qc]reg|gate|measure|reset|barrier)\b)[A-Za-z_]\w*")
 
 
-def checked_tree(code: str) -> ast.Program:
-    program = openqasm3.parse(code)
-    for statement in program.statements:
-        line = f"line {statement.span.start_line}" if statement.span else "a statement"
-        for node in _nodes(statement):
-            if _leaves_remainder(node):
-                raise InputError(
-                    f"{line}: OpenQASM 3 may round a quotient of whole numbers down; "
-                    "write 1.0/2 for 1/2"
-                )
-            if _is_computed_range(node):
-                raise InputError(
-                    f"{line}: Qiskit misreads some ranges with a minus sign; "
-                    "write this one with plain whole numbers, as in q[0:1]"
-                )
-        if isinstance(statement, ast.QuantumGateDefinition):
-            _number_parameters(statement)
-    return program
+class Statement(NamedTuple):
+    """In `tree`, the names MARK0, MARK1, … stand for the `numbers`.
+
+    A definition has its statements in `body`, which is None for an opaque gate.
+    """
+
+    line: int
+    tree: Any
+    numbers: tuple[str, ...]
+    body: "list[Statement] | None" = None
+
+
+def statements_of(code: str, version: int, line: int = 1) -> Iterator[Statement]:
+    counted = 0
+    for match in _STATEMENT.finditer(code):
+        start = match.start(1 if match[1] else 3)
+        line, counted = line + code.count("\n", counted, start), start
+        if match[2] is not None:
+            body = statements_of(match[2], version, line + code.count("\n", start, match.start(2)))
+            yield _parsed(f"{match[1]} {{}}", version, line)._replace(body=list(body))
+        elif match[1] and match[1].startswith("opaque"):
+            yield _parsed(f"gate{match[1].removeprefix('opaque')} {{}}", version, line)
+        elif not _HEADER.fullmatch(match[0].strip()):
+            yield _parsed(match[0], version, line)
+
+
+def _parsed(text: str, version: int, line: int) -> Statement:
+    text = " ".join(text.split())
+    numbers: list[str] = []
+
+    def set_aside(number: re.Match[str]) -> str:
+        numbers.append(number[0])
+        return f"{MARK}{len(numbers) - 1}"
+
+    tree = None if MARK in text else _tree(_NUMBER.sub(set_aside, text), version)
+    if tree is None:
+        raise InputError(f"line {line}: '{text[:60]}' is no statement of OpenQASM {version}")
+    return Statement(line, tree, tuple(numbers))
+
+
+@functools.lru_cache(maxsize=1024)
+def _tree(form: str, version: int) -> Any:
+    if version == 2:
+        if "**" in form:
+            return None
+        # Version 3 has the same grammar, but for the sign of a power and many reserved words.
+        form = _NAME_OF_VERSION_2.sub(rf"\g<0>{MARK}", form).replace("^", "**")
+    try:
+        # The parser prints its complaints as well as raising them.
+        with contextlib.redirect_stderr(io.StringIO()) as complaints:
+            (tree,) = openqasm3.parse(form.replace("@", " @ ")).statements
+    except Exception:  # It has several unrelated types, and names no cause.
+        return None
+    for node in _nodes(tree):
+        if isinstance(node, ast.Identifier):
+            node.name = node.name.removesuffix(MARK)
+    return None if complaints.getvalue() else tree
 
 
 def _nodes(part: Any) -> Iterator[ast.QASMNode]:
@@ -40,44 +93,3 @@ def _nodes(part: Any) -> Iterator[ast.QASMNode]:
     if isinstance(part, list):
         for each in part:
             yield from _nodes(each)
-
-
-def _whole(node: ast.QASMNode) -> int | None:
-    """Return the value of an expression that has only whole numbers in it."""
-    if isinstance(node, ast.IntegerLiteral):
-        return node.value
-    if isinstance(node, ast.UnaryExpression) and node.op.name == "-":
-        value = _whole(node.expression)
-        return None if value is None else -value
-    if isinstance(node, ast.BinaryExpression) and node.op.name in _ARITHMETIC:
-        left, right = _whole(node.lhs), _whole(node.rhs)
-        if left is not None and right is not None:
-            return int(_ARITHMETIC[node.op.name](left, right))
-    return None
-
-
-def _leaves_remainder(node: ast.QASMNode) -> bool:
-    if not isinstance(node, ast.BinaryExpression) or node.op.name != "/":
-        return False
-    left, right = _whole(node.lhs), _whole(node.rhs)
-    return left is not None and right is not None and left % right != 0
-
-
-def _is_computed_range(node: ast.QASMNode) -> bool:
-    """The importer turns a range into a slice, and so finds no qubit in q[0:-1]."""
-    if not isinstance(node, ast.RangeDefinition):
-        return False
-    parts = node.start, node.step, node.end
-    return not all(isinstance(part, ast.IntegerLiteral | None) for part in parts)
-
-
-def _number_parameters(definition: ast.QuantumGateDefinition) -> None:
-    """The importer binds parameters in alphabetical order, and so would swap g(theta, phi)."""
-    names = [each.name for each in definition.arguments]
-    width = len(str(len(names)))
-    numbered = {name: f"{at:0{width}} {name}" for at, name in enumerate(names)}
-    # A parameter may share its name with a gate, such as t.
-    gates = {id(each.name) for each in definition.body if isinstance(each, ast.QuantumGate)}
-    for node in _nodes([definition.arguments, definition.body]):
-        if isinstance(node, ast.Identifier) and id(node) not in gates:
-            node.name = numbered.get(node.name, node.name)
