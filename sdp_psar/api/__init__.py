@@ -41,7 +41,7 @@ def channel(matrices: object, form: str) -> InForm:
 
     Args:
         matrices: one matrix, a list of Kraus operators or of effects, or a file.
-        form: "kraus", "choi", "superoperator", "ptm" or "povm".
+        form: "kraus", "choi", "superoperator", "ptm", "chi" or "povm".
 
     Examples:
         >>> z_basis = channel([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], form="povm")

@@ -25,7 +25,8 @@ def show(
 
     given = list(dict.fromkeys(gates or ()))
     source = given[0] if len(given) == 1 else given or None
-    read = overview(gates=source, channels=channels or None, **options)
+    boxes = channels[0] if channels and len(channels) == 1 else channels or None
+    read = overview(gates=source, channels=boxes, **options)
     print_notices(read.notices)
     if as_json:
         print_json(read.to_record())

@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ FORMS = {
     "choi": "a Choi matrix",
     "superoperator": "a superoperator",
     "ptm": "a Pauli transfer matrix",
+    "chi": "a process matrix χ",
     "povm": "the effects of a measurement",
 }
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -65,17 +67,29 @@ class Fit:
     @property
     def gain(self) -> float:
         """The most that one of `entries` changes if each entry as given changes by 1."""
-        return math.sqrt(math.prod(self.dims)) if self.form == "ptm" else self.scale
+        return self.scale * (math.sqrt(math.prod(self.dims)) if self.in_paulis else 1)
+
+    @property
+    def in_paulis(self) -> bool:
+        return self.form in ("ptm", "chi")
+
+    def in_own_basis(self, choi: Any) -> Any:
+        """Return a Choi matrix, of numbers or of cvxpy, in the basis of the entries as given."""
+        if not self.in_paulis:
+            return choi
+        outputs, inputs = self.dims
+        if self.form == "ptm":  # This reshuffle gives the superoperator.
+            counted = np.arange(choi.size).reshape(inputs, outputs, inputs, outputs)
+            choi = choi.flatten(order="C")[counted.transpose(3, 1, 2, 0).reshape(outputs**2, -1)]
+        return pauli_basis(outputs).conj().T @ choi @ pauli_basis(inputs)
 
     @functools.cached_property
     def miss(self) -> float:
         """The largest change of an entry as it was given."""
-        if self.form != "ptm" or math.isinf(self.move):
+        if not self.in_paulis or math.isinf(self.move):
             return self.move
-        outputs, inputs = self.dims
-        change = (choi_matrix(self.kraus) - self.entries).reshape(inputs, outputs, inputs, outputs)
-        stacked = change.transpose(3, 1, 2, 0).reshape(outputs**2, inputs**2)
-        return float(abs(pauli_basis(outputs).conj().T @ stacked @ pauli_basis(inputs)).max())
+        change = self.in_own_basis(choi_matrix(self.kraus) - self.entries)
+        return float(abs(change).max()) / self.scale
 
     @functools.cached_property
     def kraus(self) -> Array:
@@ -138,6 +152,8 @@ def fits(stack: Array, form: str, dim: int | None) -> Iterator[Fit]:
             yield _measurement(stack, stack)
     elif count == 1 and form == "choi":
         yield from _choi_fits(stack[0], dim)
+    elif count == 1 and form == "chi":
+        yield from _chi_fits(stack[0], dim)
     elif count == 1:
         yield from _transfer_fits(stack[0], form, dim)
 
@@ -172,6 +188,18 @@ def _choi_fits(matrix: Array, dim: int | None) -> Iterator[Fit]:
             size = "" if inputs == outputs else f" (d={inputs})"
             words = f"with the input{size} {place}{' and trace 1' if scale > 1 else ''}"
             yield Fit("choi", entries, kraus, move / scale, words, place == "first", scale)
+
+
+def _chi_fits(matrix: Array, dim: int | None) -> Iterator[Fit]:
+    """Φ(ρ) = Σ χ_ij P_i ρ P_j, so χ has the trace 1. Qiskit's is d times that."""
+    size = math.isqrt(len(matrix))
+    of_qubits = size > 1 and size.bit_count() == 1
+    if of_qubits and matrix.shape == (size**2, size**2) and dim in (None, size):
+        scale = size if abs(np.trace(matrix) - 1) < _FROM_TRACE_ONE else 1
+        basis = pauli_basis(size)
+        entries, kraus, move = _repaired(scale * basis @ matrix @ basis.conj().T, size)
+        words = "" if scale > 1 else f"with the trace {size}"
+        yield Fit("chi", entries, kraus, move / scale, words, scale=scale)
 
 
 def _transfer_fits(matrix: Array, form: str, dim: int | None) -> Iterator[Fit]:

@@ -16,12 +16,16 @@ _FORM_WORDS = FORMS | {"named": "an expression", "gate": "a gate"}
 
 @dataclass(frozen=True, repr=False)
 class Overview:
-    """What `show` read. `gates` is a finite set, the name of a family, or None."""
+    """What `show` read. `gates` is a finite set, the name of a family, or None.
+
+    `family` describes the channels, if they are infinitely many.
+    """
 
     gates: GateSet | str | None
     channels: tuple[Channel, ...]
     noise: tuple[Channel, ...]
     targets: tuple[Channel, ...] = ()
+    family: str | None = None
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -46,7 +50,7 @@ class Overview:
             "noise": [each.to_record() for each in self.noise],
             "targets": [each.to_record() for each in self.targets],
             "notices": list(self.notices),
-        }
+        } | ({"family": self.family} if self.family else {})
 
     def __repr__(self) -> str:
         return "\n\n".join("\n".join(map(one_line, lines)) for lines in self._paragraphs())
@@ -61,6 +65,8 @@ class Overview:
                 names, gates.matrices, gates.precisions, strict=True
             ):
                 yield [f"gate {name}: {gates.dim}×{gates.dim}, {_known(precision)}", *_rows(matrix)]
+        if self.family:
+            yield [f"channels: the family {self.family}"]
         for channel in self.channels:
             yield _channel_lines(f"channel {channel.name}", channel)
         for at, channel in enumerate(self.noise):

@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 
 from sdp_psar.reading.channels.identify import ONE_MATRIX, Request, gate_in_form
-from sdp_psar.reading.clean import clean
+from sdp_psar.reading.channels.other_forms import other_form
+from sdp_psar.reading.clean import MAX_MOVE, clean, distance_from_unitary
 from sdp_psar.reading.expressions.notation import quote
 from sdp_psar.reading.formats.unitary_channels import channel_notices
 from sdp_psar.reading.forms import split_form
@@ -48,10 +49,27 @@ def read_gates(
             notices += contents.notices
             check_count(len(found))
             place = f"{path}: " if path and len(parts) == 1 else ""
-        return clean(found, [*notices, *channel_notices(found, dim, precision)], precision, merge)
+        notices += channel_notices(found, dim, precision) + _other_forms(found, precision)
+        return clean(found, notices, precision, merge)
     except InputError as error:
         # Messages quote names from the user's data, which may hold anything.
         raise type(error)(one_line(f"{place}{error.message}")) from None
+
+
+def _other_forms(found: list[Found], precision: float | None) -> list[str]:
+    """Say so if the first matrix that is not unitary is a channel, and no poorly measured gate."""
+    for name, matrix, *_ in found:
+        square = matrix.ndim == 2 and 1 < matrix.shape[0] == matrix.shape[1]
+        if not (square and (abs(matrix) <= len(matrix)).all()):
+            break
+        if (moved := distance_from_unitary(matrix)) > MAX_MOVE:
+            if not (other := other_form(matrix[None].astype(complex), ONE_MATRIX, None)):
+                break
+            words = f"{name or 'the matrix'} is not unitary, but {other}"
+            if moved > (precision or 0):
+                raise InputError(f"{words}, with --channels")
+            return [words]
+    return []
 
 
 def _read_gates_part(

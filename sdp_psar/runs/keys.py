@@ -23,7 +23,7 @@ _ALWAYS_IN_KEY = (
 CHANNEL_FIELDS = ("channels_kraus", "targets_kraus", "noise_kraus")
 MATRIX_FIELDS = ("gate_matrices", *CHANNEL_FIELDS)
 # The Kraus operators of these come from an eigendecomposition, and may differ between machines.
-_CHOI_LIKE = ("choi", "superoperator", "ptm", "povm")
+_CHOI_LIKE = ("choi", "superoperator", "ptm", "chi", "povm")
 
 
 def case_key(options: dict[str, Any]) -> str:

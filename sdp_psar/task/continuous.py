@@ -19,6 +19,11 @@ class Continuous(NamedTuple):
     def name(self) -> str:
         return f"{_ISOMETRY}:{self.isometry_to}" if self.isometry_to else _MEASUREMENT
 
+    def words(self, dim: int) -> str:
+        if self.isometry_to:
+            return f"{self.name}, all isometries from dimension {dim} to {self.returned(dim)}"
+        return f"{self.name}, all measurements of a basis in dimension {dim}"
+
     def returned(self, dim: int) -> int:
         """Return the dimension of what comes back from a box that takes `dim`."""
         if self.isometry_to and self.isometry_to < dim:

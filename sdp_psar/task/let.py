@@ -180,7 +180,7 @@ def _each_text(value: Any, base: Path | None, change: Callable[[str], str], dept
 
 
 def _is_file(text: str, base: Path | None) -> bool:
-    path = split_form(text.strip().removeprefix("measure:"))[1]
+    path = split_form(text.strip().removeprefix("each:").removeprefix("measure:"))[1]
     # A bare name is the number, even if a file is called the same.
     return not re.fullmatch(NAME, path) and os.path.lexists(locate(path, base))
 

@@ -24,10 +24,11 @@ def overview(**given: Any) -> Overview:
         return boxes.with_floats(read, options["let"], precision)
 
     # Unlike a task, this may hold gates and channels side by side.
-    gates, channels = None, None
+    gates: Any = None
+    channels: Any = None
     if family := continuous(options["channels"]):
-        raise InputError(f"{family.name} is an infinite family, so it has no members to show")
-    if options["channels"] is not None:
+        channels = family.name
+    elif options["channels"] is not None:
         channels = boxes.read_boxes(options | {"gates": None})["channels"]
     if options["gates"] is not None:
         read = boxes.read_boxes(options | {"channels": None})
@@ -37,14 +38,15 @@ def overview(**given: Any) -> Overview:
     noise: tuple[Channel, ...] = ()
     if options["noise"] is not None:
         members = boxes.finite_set(options)
-        names = members.names if members else None if gates is None else ()
+        names = members.names if members else None if gates is None and not family else ()
         noise = with_floats(boxes.read_noise_of(options, names, precision)).channels
     targets = with_floats(_targets(options, precision))
     return Overview(
         with_floats(gates),
-        with_floats(channels).channels if channels else (),
+        with_floats(channels).channels if channels and not family else (),
         noise,
         targets.channels if targets else (),
+        family.words(options["dim"] or 2) if family else None,
     )
 
 

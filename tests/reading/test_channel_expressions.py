@@ -93,6 +93,13 @@ def test_thermal_is_aers_relaxation(t2):
         ("damping(1)*H*flip(0.2)", "damping:1", 2),
         ("damping(1e-40)*flip(1e-40)", "I", 4),
         ("thermal(1,1,2)", "damping:1-exp(-1)", 2),
+        ("mpower(damping(0.1),2)", "damping:0.19", 2),
+        ("np.linalg.matrix_power(damping(0.1),2)", "damping:0.19", 2),
+        ("np.dot(damping(0.1),H)", "damping(0.1)*H", 2),
+        ("damping(0.1).dot(H)", "damping(0.1)*H", 2),
+        ("np.kron(damping(0.1),H)", "damping(0.1)⊗H", 2),
+        ("flip(0.1)*damping(0.3)^0", "flip:0.1", 2),
+        ("depolarizing(0.3)^0*CNOT", "CNOT", 1),
         ("damping(0)*H", "H", 1),
         ("damping(0.3)*[0 1; 1 0]", "damping(0.3)*X", 2),
         ("basis:X", "measure:H", 2),
@@ -164,6 +171,12 @@ def test_a_gate_that_may_be_meant_as_a_basis_has_a_notice():
         ("kron(" + ",".join(["depolarizing(0.1)"] * 5) + ")", "limit"),
         ("kron(damping:0.3,I)", "no colon"),
         ("thermal:1", "t,T1,T2"),
+        ("thermal(t1=120,t2=90,time=0.04)", r"written thermal\(t,T1,T2\)"),
+        ("thermal(40,110e-6,95e-6)", "all in one unit"),
+        ("thermal(1,1,2.000000001)", "T2 ≤ 2·T1"),
+        ("erasure(0.1)^0", "no power 0"),
+        ("each:CNOT", "2"),
+        pytest.param("*".join(["flip(0.1)"] * 1001), "limit of 1000 factors", id="long"),
         ("basis:S", "Hermitian"),
         ("basis:I", "one eigenvalue"),
     ],
@@ -214,3 +227,63 @@ def test_a_product_is_certified_and_verified(tmp_path):
     value = solve(Task(1, gates="H,S", noise="damping:0.3", probability=1, success="average")).value
     assert float(proof.lower) == pytest.approx(value, abs=1e-6)
     assert float(proof.upper) == pytest.approx(value, abs=1e-6)
+
+
+def test_t2_at_its_limit_in_doubles_adds_no_dephasing():
+    generator = random.Random(0)
+    for t1 in [77.48149930710477, *(generator.uniform(1, 300) for _ in range(20))]:
+        for t2 in (repr(2 * t1), f"2*{t1}"):
+            kraus = read(f"thermal(0.04,{t1},{t2})").kraus
+            assert len(kraus) == 2
+            assert kraus[0, 1, 1] == pytest.approx(np.exp(-0.02 / t1), abs=1e-15)
+
+
+def test_thermal_in_another_order_has_a_notice():
+    assert "thermal(t,T1,T2)" in read("thermal(120,90,0.04)").notices[0]
+    assert not read("thermal(0.04,120,90)").notices
+
+
+def test_dephasing_is_aers_phase_damping_of_another_strength():
+    noise = pytest.importorskip("qiskit_aer.noise")
+    expected = noise.phase_damping_error(0.3).to_quantumchannel().data
+    assert np.allclose(superoperator(read("dephasing:1-sqrt(1-0.3)").kraus), expected)
+
+
+@pytest.mark.parametrize("text", ["thermal(0.3,120,90)", "damping(0.2)*H", "basis(X)", "RX(1)"])
+def test_each_takes_any_channel_of_a_qubit(text):
+    each = read(f"each:{text}", dim=8)
+    expected = read(f"kron({text},{text},{text})").kraus
+    assert np.allclose(superoperator(each.kraus), superoperator(expected))
+    assert np.allclose([nearest(x, Work()) for x in each.expressions], each.kraus)
+
+
+def test_each_takes_a_file(tmp_path):
+    script, table = tmp_path / "kraus.m", tmp_path / "ptm.txt"
+    script.write_text(
+        "p = 1 - exp(-0.123456789/7 - 1/3); A = [1 0; 0 sqrt(1-p)]; B = [0 sqrt(p); 0 0];",
+        encoding="utf-8",
+    )
+    each = read(f"each:{script}", dim=4)
+    assert np.allclose([nearest(x, Work()) for x in each.expressions], each.kraus)
+    meant = read("each:depolarizing:1/3", dim=4).kraus
+    np.savetxt(table, np.diag([1, 2 / 3, 2 / 3, 2 / 3]), fmt="%.4f")
+    each = read(f"each:ptm:{table}", dim=4)
+    assert abs(superoperator(each.kraus) - superoperator(meant)).max() <= each.precision < 1e-3
+
+
+def test_noise_on_each_qubit_gives_the_value_of_its_tensor_product():
+    one = "thermal(30,120,90)"
+    each, both = (
+        solve(Task(1, gates="CZ,CNOT", noise=noise, **LABEL)).value
+        for noise in (f"each:{one}", f"kron({one},{one})")
+    )
+    assert each == pytest.approx(both, abs=1e-6)
+    assert each < 0.99
+
+
+def test_a_long_product_keeps_its_order():
+    generator = random.Random(0)
+    factors = generator.choices(["damping(0.01)", "H", "T", "depolarizing(0.02)"], k=300)
+    matrices = {each: superoperator(read(each).kraus) for each in set(factors)}
+    expected = functools.reduce(np.matmul, map(matrices.get, factors))
+    assert abs(superoperator(read("*".join(factors)).kraus) - expected).max() < 1e-12

@@ -48,7 +48,7 @@ def test_a_unitary_channel_may_be_a_gate():
 
 def test_an_unknown_form_is_refused():
     with pytest.raises(InputError, match="form must be one of kraus, choi"):
-        psar.channel(CHOIS[0], form="chi")
+        psar.channel(CHOIS[0], form="stinespring")
 
 
 def test_two_channels_in_one_script_are_named():
@@ -79,3 +79,13 @@ def test_a_measured_gate_is_read_with_its_true_error_bar(seed):
     noisy = np.diag([1, *[1 - 10 * bar] * 15]) @ measured
     with pytest.raises(InputError, match="not a unitary channel"):
         psar.show(psar.channel(noisy, "ptm"), gate_precision=bar)
+
+
+def test_show_says_what_a_family_of_channels_is(capsys):
+    from sdp_psar.cli import main
+
+    assert main(["show", "--channels", "measurement", "-d", "3"]) == 0
+    assert "all measurements of a basis in dimension 3" in capsys.readouterr().out
+    shown = psar.show(channels="isometry:3", noise="depolarizing:0.1")
+    assert "from dimension 2 to 3" in shown.to_record()["family"]
+    assert shown.noise[0].input_dim == 3

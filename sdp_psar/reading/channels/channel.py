@@ -17,9 +17,10 @@ class Channel:
     Attributes:
         kraus: its Kraus operators, indexed [k, out, in]. They need not be independent, and some
             may be no more than rounding: their rank is for the caller to decide.
-        form: how it was given: "named", "gate", "kraus", "choi", "superoperator", "ptm" or "povm".
+        form: how it was given: "named", "gate", "kraus", "choi", "superoperator", "ptm", "chi"
+            or "povm".
         precision: how far an entry may be from the one meant; 0 if the channel is exact. For the
-            last four forms these are the entries of the Choi matrix, so a Kraus operator as large
+            last five forms these are the entries of the Choi matrix, so a Kraus operator as large
             as the square root of the precision may be spurious.
         notices: how it was read, and what was changed on the way in.
         expressions: one for each Kraus operator of an exact channel, and otherwise none.

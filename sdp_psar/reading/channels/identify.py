@@ -9,6 +9,7 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_matrix
 from sdp_psar.reading.channels.channel import Channel
+from sdp_psar.reading.channels.other_forms import SEARCHED_ENTRIES, fitting, other_form
 from sdp_psar.reading.channels.tolerance import (
     NEARLY_COMPLETE,
     RESEMBLANCE,
@@ -25,11 +26,9 @@ from sdp_psar.reading.forms import (
     FORMS,
     Fit,
     channel_distance,
-    choi_of_superoperator,
     completeness,
     fits,
     from_identity,
-    pauli_basis,
 )
 from sdp_psar.reading.gate_set import DOUBLE_PRECISION, WORKING_PRECISION, Found
 from sdp_psar.reading.limits import show_shape
@@ -52,9 +51,7 @@ _TYPED_ENTRIES, _TYPED_DECIMALS = 256, 3
 # The gate meant is within the error bar of each entry, and the one fitted within as much of it.
 _FITTED_GATE = 2
 # The forms in which one matrix is a whole channel.
-ONE_MATRIX = ("choi", "superoperator", "ptm")
-# A better message is not worth factoring more entries than these.
-_SEARCHED_ENTRIES = 2**16
+ONE_MATRIX = ("choi", "superoperator", "ptm", "chi")
 
 
 @dataclass(frozen=True)
@@ -117,11 +114,26 @@ def _identify(matrices: Sequence[Found], request: Request) -> tuple[Channel, flo
                 readings = improved(readings, stack, stated, _BY_CHANCE * stated)
             if choice := _choose(readings, stack, request):
                 fit, precision, notices = choice
+                notices += _other_channels(fit, precision, stack, request)
                 channel = _as_channel(fit, precision, [*notice, *notices])
                 channel = replace(channel, last_digit=last_digit(fit, stack, stated))
                 known = entry_precision(fit, stack, stated) * fit.scale
                 return _with_expressions(channel, chosen, request), known, fit
     raise _refusal(found, request)
+
+
+def _other_channels(fit: Fit, precision: float, stack: Array, request: Request) -> list[str]:
+    """Return a notice of a form that is read only on request, and would give another channel."""
+    if not acceptable(fit, stack, None):  # Only the stated precision lets it pass.
+        other = other_form(stack, [form for form in FORMS if form != fit.form], request.dim)
+        return [f"with no repair, {other}"] if other else []
+    if request.form or fit.form not in ONE_MATRIX:
+        return []
+    return [
+        f"it also fits {chi.words}, another channel; for that write chi:FILE"
+        for chi in fitting(stack, ["chi"], request.dim)
+        if channel_distance(chi.kraus, fit.kraus) > 2 * precision
+    ]
 
 
 def from_fit(fit: Fit, given: Array, precision: float | None, notices: Sequence[str]) -> Channel:
@@ -166,12 +178,7 @@ def gate_in_form(gate: Found, request: Request) -> tuple[Found, tuple[str, ...]]
 
 def _misfit(unitary: Array, fit: Fit) -> float:
     """The largest difference of an entry from that of the gate, in the form that was given."""
-    difference = choi_matrix(unitary[None]) - fit.entries
-    if fit.form == "ptm":
-        basis = pauli_basis(len(unitary))
-        # For equal dimensions the reshuffle is its own inverse.
-        difference = basis.conj().T @ choi_of_superoperator(difference) @ basis
-    return float(abs(difference).max())
+    return float(abs(fit.in_own_basis(choi_matrix(unitary[None]) - fit.entries)).max())
 
 
 def _selections(
@@ -233,7 +240,7 @@ def _stack(found: Sequence[Found]) -> Array | None:
 
 def _readings(stack: Array, request: Request) -> list[Fit]:
     # Noise leaves a system of the same kind, so it is a measurement only on request.
-    forms = list(FORMS)
+    forms = [form for form in FORMS if form != "chi"]  # Many a χ is a Choi matrix too.
     if request.square or request.noise or not _nearly_hermitian(stack):
         forms.remove("povm")
     forms = [request.form] if request.form else forms
@@ -331,7 +338,7 @@ def _several_channels(found: Sequence[Found], stack: Array, request: Request) ->
             "give each channel a file or a list of its own"
         )
     forms = [form for form in ONE_MATRIX if request.form in (None, form)]
-    if stack.size > _SEARCHED_ENTRIES or (not request.form and any(map(_is_isometry, stack))):
+    if stack.size > SEARCHED_ENTRIES or (not request.form and any(map(_is_isometry, stack))):
         return None
     for form in forms:
         readings = ((x[None], fits(x[None], form, request.dim)) for x in stack)
@@ -363,6 +370,9 @@ def _refusal(found: Sequence[Found], request: Request) -> InputError:
     if several := _several_channels(found, stack, request):
         return InputError(several)
     readings = _readings(stack, request)
+    if readings and (other := other_form(stack, [x for x in FORMS if x != request.form], dim)):
+        asked = f"as {FORMS[request.form]}" if request.form else "with no prefix"
+        return InputError(f"{asked} it is no channel, but {other}")
     stated = request.precision
     if stated or all(fit.miss > COARSEST_PRECISION for fit in readings):
         readings = improved(readings, stack, stated, RESEMBLANCE)
@@ -375,6 +385,14 @@ def _refusal(found: Sequence[Found], request: Request) -> InputError:
         if best:
             return InputError(f"as {words} it is no channel{advice(best, stated)}")
         return MeaninglessError(f"{len(found)} of size {shapes} cannot be {words}")
+    for chi in fits(stack, "chi", dim) if stack.size <= SEARCHED_ENTRIES else ():
+        if chi.miss <= min(RESEMBLANCE, _BY_CHANCE * best.miss if best else RESEMBLANCE):
+            rival = best and best.miss <= _BY_CHANCE * chi.miss
+            other = f" or {best.words}" if best and rival else ""
+            return InputError(
+                f"it is no channel, but is near to {chi.words}{other}; "
+                "name its form with a prefix, as in chi:FILE"
+            )
     if best and best.form != "kraus" and best.miss <= RESEMBLANCE:
         return InputError(f"as {best.words} it is no channel{advice(best, stated)}")
     if kraus := [fit for fit in readings if fit.form == "kraus"]:

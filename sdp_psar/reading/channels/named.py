@@ -1,7 +1,5 @@
 """Channels that are spelt with a colon. Each is exact: `damping:0.3` has the strength 3/10."""
 
-import functools
-import itertools
 import math
 import re
 from dataclasses import replace
@@ -11,6 +9,7 @@ import numpy as np
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.reading.channels.channel import Channel
+from sdp_psar.reading.channels.each import on_each_qubit
 from sdp_psar.reading.exact.language import exact_matrix, nearest
 from sdp_psar.reading.expressions.box_evaluator import (
     PARAMETERS,
@@ -45,7 +44,7 @@ def parse_named(text: str) -> Named:
     if each:
         word, _, number = number.partition(":")
     if word.lower() in PARAMETERS.keys() - _WITH_STRENGTH:
-        raise InputError(usage(word.lower()) + (", with kron for several qubits" if each else ""))
+        raise InputError(usage(word.lower()))
     kind = choice("noise", word.lower().replace("rising", "rizing"), _WITH_STRENGTH)
     try:
         spelled, exact = _strength(number)
@@ -95,23 +94,16 @@ def with_colon(text: str, noise: bool) -> str | None:
 def named_channel(text: str, dim: int) -> Channel:
     named = parse_named(text)
     kind = named.kind.removeprefix("each:")
-    name, each = f"{named.kind}:{named.text}", kind != named.kind
-    qubits = dim.bit_count() == 1 and dim <= LARGEST_DIM
-    if each and not qubits:
-        raise MeaninglessError(f"{name} needs one to four qubits, but d={dim}")
+    name, each = f"{kind}:{named.text}", kind != named.kind
     if not each and dim > (2 if kind in OF_QUBITS else LARGEST_DIM):
+        qubits = dim.bit_count() == 1 and dim <= LARGEST_DIM
         advice = f"write each:{name} for that noise on each qubit, or " if qubits else ""
         raise MeaninglessError(
             f"{kind} noise is not defined for d={dim}; {advice}give Kraus operators"
         )
-    operators = _operators(kind, named, 2 if each else dim)
-    words = itertools.product(operators, repeat=dim.bit_length() - 1 if each else 1)
-    matrices, expressions = zip(*(functools.reduce(_kron, word) for word in words), strict=True)
-    return Channel(name, np.array(matrices), "named", 0.0, (), expressions, by_qubits=True)
-
-
-def _kron(first: tuple[Array, str], second: tuple[Array, str]) -> tuple[Array, str]:
-    return np.kron(first[0], second[0]), f"kron({first[1]},{second[1]})"
+    matrices, expressions = zip(*_operators(kind, named, 2 if each else dim), strict=True)
+    channel = Channel(name, np.array(matrices), "named", 0.0, (), expressions, by_qubits=True)
+    return on_each_qubit(channel, dim) if each else channel
 
 
 def _operators(kind: str, named: Named, dim: int) -> list[tuple[Array, str]]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.reading.forms import Fit, completeness, from_identity, pauli_basis, refitted
+from sdp_psar.reading.forms import Fit, completeness, from_identity, refitted
 
 # A Choi matrix on three qubits, which takes seconds.
 _MOST_ENTRIES = 64**2
@@ -66,13 +66,7 @@ def _nearest_choi(fit: Fit) -> Array:
 
     outputs, inputs = fit.dims
     choi = cp.Variable(fit.entries.shape, hermitian=True)
-    change = choi - fit.entries
-    if fit.form == "ptm":
-        # The error bar is that of the transfer matrix. This reshuffle gives the superoperator.
-        counted = np.arange(fit.entries.size).reshape(inputs, outputs, inputs, outputs)
-        places = counted.transpose(3, 1, 2, 0).reshape(outputs**2, inputs**2)
-        stacked = cp.vec(change, order="C")[places]
-        change = pauli_basis(outputs).conj().T @ stacked @ pauli_basis(inputs)
+    change = fit.in_own_basis(choi - fit.entries)
     preserving = sum(choi[at::outputs, at::outputs] for at in range(outputs)) == np.eye(inputs)
     return _least(change, [choi >> 0, preserving], choi, fit.entries)
 

@@ -12,12 +12,13 @@ import numpy as np
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.reading.channels.channel import Channel, ChannelSet
+from sdp_psar.reading.channels.each import on_each_qubit
 from sdp_psar.reading.channels.identify import Request, identify
 from sdp_psar.reading.channels.named import measured, named_channel, with_colon
 from sdp_psar.reading.channels.objects import from_channel_object, is_channel_object
 from sdp_psar.reading.channels.tolerance import NEARLY_COMPLETE
 from sdp_psar.reading.clean import distinct_names
-from sdp_psar.reading.expressions.box_evaluator import CHANNEL_CALL, as_call
+from sdp_psar.reading.expressions.box_evaluator import CHANNEL_CALL, PARAMETERS, as_call, usage
 from sdp_psar.reading.expressions.named import FoundChannel, named_boxes
 from sdp_psar.reading.expressions.notation import split_outside_brackets
 from sdp_psar.reading.formats.objects import library_of
@@ -30,6 +31,7 @@ from sdp_psar.system.text import one_line
 
 # A word, or a word before a colon that is no drive letter.
 _WORD = re.compile(r"[a-zA-Z][a-zA-Z _-]+(?:[:=][^\[{]*)?")
+_WITH_KEYWORD = re.compile(rf"(?i)^[^=\n]*?\b({'|'.join(PARAMETERS)}) *\([^()=]*=")
 _MATRIX, _CHANNEL = 2, 3  # how many indices they have
 
 
@@ -122,7 +124,9 @@ def read_each(source: object, request: Request, base: Path | None) -> list[Chann
         sizes = {channel.input_dim, channel.output_dim} if request.square else {channel.input_dim}
         if request.dim and sizes != {request.dim}:
             subject = channel.name or "the channel"
-            raise MeaninglessError(f"d is {request.dim}, but {subject} {_maps(channel)}")
+            of_a_qubit = request.noise and channel.input_dim == 2 and request.dim.bit_count() == 1
+            advice = "; with each: before it, it acts on each qubit" if of_a_qubit else ""
+            raise MeaninglessError(f"d is {request.dim}, but {subject} {_maps(channel)}{advice}")
     return channels
 
 
@@ -215,6 +219,12 @@ class _ChannelReader:
             return [self._matrices(text)]
         if spelt := with_colon(text, self.request.noise):
             return [named_channel(spelt, self.request.dim or 2)]
+        if word.strip().lower() == "each" and ":" in text:
+            of_a_qubit = replace(self, request=replace(self.request, dim=2))
+            channels = of_a_qubit._item(text.partition(":")[2].strip())
+            return [on_each_qubit(each, self.request.dim or 2) for each in channels]
+        if keyword := _WITH_KEYWORD.search(text):
+            raise InputError(f"{usage(keyword[1].lower())}, with numbers alone, in that order")
         if (call := as_call(text)) != text:
             return [replace(each, name=" ".join(text.split())) for each in self._item(call)]
         try:

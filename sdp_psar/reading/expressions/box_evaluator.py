@@ -3,8 +3,9 @@
 import ast
 import contextlib
 import functools
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,19 +34,44 @@ PARAMETERS = {name: each[1] for name, each in _OF_NUMBERS.items()} | {"basis": "
 _WORDS = "|".join([*PARAMETERS, "depolarising"])
 CHANNEL_CALL = re.compile(rf"(?i)(?<![^\W\d])(?<!_)(?:{_WORDS})\s*\(")
 CHANNEL_PREFIX = re.compile(rf"(?i)\b(?:{_WORDS}|each):")
-_MOST_REPEATS = 1000  # The exact text of a power holds each factor.
+_MOST_FACTORS = 1000  # The exact text of a product or a power holds each one.
+# Each factor of a run works out all before it again, so a longer product is taken in halves.
+_LONGEST_RUN = 8
+# At this many times T2, less than 5e-5 of the coherence is left.
+_LONG_TIME = 10
+# Cutting T1 and T2 to 15 digits can move their ratio so far, relative to itself.
+_CUT_RATIO = 1e-14
+_SYMBOLS = {"kron": "⊗", "mtimes": "*", "dot": "*", "mpower": "^"}
 _OPERATIONS = {"+": "a sum", "-": "a difference", "/": "a quotient"}
 
 
 class BoxTerm(Term):
-    """A channel. It has no text of its own, so that no operation on matrices can take it."""
+    """A product of channels. It has no text of its own, so no operation on matrices can take it."""
 
-    def __init__(self, channel: Box | Unsized) -> None:
+    def __init__(self, factors: Sequence[Box | Unsized], work: Work) -> None:
         super().__init__("", is_matrix=True)
-        self.channel = channel
+        self.factors, self._work = factors, work
+
+    @functools.cached_property
+    def channel(self) -> Box | Unsized:
+        return self._product(self.factors)
+
+    def _product(self, factors: Sequence[Box | Unsized]) -> Box | Unsized:
+        if len(factors) > _LONGEST_RUN:
+            half = len(factors) // 2
+            factors = [self._product(factors[:half]), self._product(factors[half:])]
+        return functools.reduce(lambda x, y: _paid(boxes.product(x, y), self._work), factors)
 
     def within(self, level: int) -> str:
         raise _meaningless("a list or a matrix")
+
+
+def _paid(channel: Box | Unsized, work: Work) -> Box | Unsized:
+    if isinstance(channel, Box):
+        if len(channel.text) > MAX_EXPRESSION:
+            raise TooLargeError("the product has too many factors")
+        work.spend(ENTRY_COST * channel.entries + len(channel.text))
+    return channel
 
 
 def usage(name: str) -> str:
@@ -90,11 +116,7 @@ class BoxEvaluator(Evaluator):
         return boxes.gate(self.builder.source(value))
 
     def _term(self, channel: Box | Unsized) -> BoxTerm:
-        if isinstance(channel, Box):
-            if len(channel.text) > MAX_EXPRESSION:
-                raise TooLargeError("the product has too many factors")
-            self.builder.work.spend(ENTRY_COST * channel.entries + len(channel.text))
-        return BoxTerm(channel)
+        return BoxTerm([_paid(channel, self.builder.work)], self.builder.work)
 
     def _value(self, node: ast.expr) -> Value:
         if not (isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub)):
@@ -119,25 +141,30 @@ class BoxEvaluator(Evaluator):
         if not (isinstance(left, BoxTerm) or isinstance(right, BoxTerm)):
             return super()._operate(left, symbol, right)
         if symbol in ("*", "@"):
-            return self._term(boxes.product(self._channel(left), self._channel(right)))
+            factors = left.factors if isinstance(left, BoxTerm) else [self._channel(left)]
+            if len(factors) >= _MOST_FACTORS:
+                raise TooLargeError(f"the product is over the limit of {_MOST_FACTORS} factors")
+            return BoxTerm([*factors, self._channel(right)], self.builder.work)
         if symbol == "⊗":
             # Beside another system, noise without a size is that of a qubit.
             first, second = (boxes.sized(self._channel(each), 2) for each in (left, right))
             return self._term(boxes.beside(first, second))
         if symbol in ("^", "**") and is_scalar(right):
-            return self._power(left, self.builder.number(right))
+            return self._term(self._power(self._channel(left), self.builder.number(right)))
         raise _meaningless(_OPERATIONS.get(symbol, quote(symbol)))
 
-    def _power(self, base: Value, exponent: complex) -> Value:
-        if exponent.imag or exponent.real < 1 or not exponent.real.is_integer():
-            raise _meaningless("a power other than 1, 2, 3, …")
-        if exponent.real > _MOST_REPEATS:
-            raise TooLargeError(f"the power of a channel is over the limit of {_MOST_REPEATS}")
+    def _power(self, base: Box | Unsized, exponent: complex) -> Box | Unsized:
+        if exponent.imag or exponent.real < 0 or not exponent.real.is_integer():
+            raise _meaningless("a power other than 0, 1, 2, …")
+        if exponent.real > _MOST_FACTORS:
+            raise TooLargeError(f"the power of a channel is over the limit of {_MOST_FACTORS}")
+        if not exponent:
+            return boxes.identity_like(base)
         result = base
         for digit in f"{int(exponent.real):b}"[1:]:
-            result = self._operate(result, "*", result)
+            result = _paid(boxes.product(result, result), self.builder.work)
             if digit == "1":
-                result = self._operate(result, "*", base)
+                result = _paid(boxes.product(result, base), self.builder.work)
         return result
 
     def _call(self, typed: str, arguments: list[Value]) -> Value:
@@ -146,11 +173,12 @@ class BoxEvaluator(Evaluator):
             return self._term(self._named(name, arguments))
         if not any(isinstance(each, BoxTerm) for each in arguments):
             return super()._call(typed, arguments)
-        if name != "kron":
+        typed = self._built_in(typed)
+        if not (symbol := _SYMBOLS.get(canonical(typed))):
             raise _meaningless(quote(typed))
-        if len(arguments) < 2:
-            raise InputError("kron needs two or more factors")
-        return functools.reduce(lambda left, right: self._operate(left, "⊗", right), arguments)
+        if len(arguments) < 2 or (len(arguments) > 2 and symbol != "⊗"):
+            raise InputError(f"{typed} needs two {'or more ' * (symbol == '⊗')}arguments")
+        return functools.reduce(lambda left, right: self._operate(left, symbol, right), arguments)
 
     def _named(self, name: str, arguments: list[Any]) -> Box | Unsized:
         match name, arguments:
@@ -165,7 +193,22 @@ class BoxEvaluator(Evaluator):
         fitting = len(arguments) == len(parameters.split(",")) and all(map(is_scalar, arguments))
         if name not in _OF_NUMBERS or not fitting:
             raise InputError(usage(name))
-        return self._of_numbers(name, arguments)
+        return self._thermal(*arguments) if name == "thermal" else self._of_numbers(name, arguments)
+
+    def _thermal(self, time: Term, t1: Term, t2: Term) -> Box | Unsized:
+        duration, coherence = (self.builder.number(x).real for x in (time, t2))
+        is_long = duration > _LONG_TIME * coherence > 0
+        advice = "our order is thermal(t,T1,T2), with the duration first, and all in one unit"
+        try:
+            box = self._of_numbers("thermal", [time, t1, t2])
+            boxes.sized(box, 2).kraus()
+        except InputError as error:
+            if not is_long:
+                raise
+            raise type(error)(f"t is far above T2, and {error.message}; {advice}") from None
+        if is_long:
+            self.notices.append(f"t is far above T2, so no coherence is left; {advice}")
+        return box
 
     def _basis(self, observable: Value) -> Box:
         if isinstance(observable, BoxTerm):
@@ -181,15 +224,28 @@ class BoxEvaluator(Evaluator):
     def _of_numbers(self, name: str, arguments: list[Term]) -> Box | Unsized:
         """Digits that no float has stay if they add a Kraus operator, as just below T2 = 2T1."""
         read = to_15_digits if name == "thermal" else probability_read
-        cut, whole = [], []
-        for number in arguments:
-            source = self.builder.source(number)
-            is_decimal = number.literal and re.fullmatch(rf"[-+]?{DECIMAL}", number.text)
-            cut.append(read(number.text) if is_decimal else source)
-            whole.append(source if is_decimal and is_beyond_a_double(number.text) else cut[-1])
+        typed = list(map(self.builder.source, arguments))
+        decimal = [x.literal and re.fullmatch(rf"[-+]?{DECIMAL}", x.text) for x in arguments]
+        cut = [read(typed[at]) if x else typed[at] for at, x in enumerate(decimal)]
+        if name == "thermal" and self._is_at_limit(arguments[1], arguments[2], cut[1:]):
+            cut[2] = f"2*({cut[1]})"
+        whole = [
+            typed[at] if x and is_beyond_a_double(typed[at]) else cut[at]
+            for at, x in enumerate(decimal)
+        ]
         make = _OF_NUMBERS[name][0]
         if isinstance(box := make(*cut), Box) and whole != cut:
             with contextlib.suppress(InputError):  # Only the cut makes it a channel.
                 if isinstance(finer := make(*whole), Box) and finer.count > box.count:
                     return finer
         return box
+
+    def _is_at_limit(self, t1: Term, t2: Term, cut: Sequence[str]) -> bool:
+        """Is it only rounding that keeps T2 from 2·T1? Aer sets them equal in doubles."""
+        limit, coherence = 2 * self.builder.number(t1).real, self.builder.number(t2).real
+        side = boxes.sign("2*({})-({})".format(*cut))
+        if side <= 0:
+            return side < 0 and math.isclose(coherence, limit, rel_tol=_CUT_RATIO)
+        if t1.literal and t2.literal:
+            return coherence == limit
+        return not boxes.sign("2*({})-({})".format(*map(self.builder.source, (t1, t2))))

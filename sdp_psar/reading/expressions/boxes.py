@@ -109,6 +109,14 @@ def _product(after: Box, before: Box) -> Box:
     return _with_fewest(both)
 
 
+def identity_like(channel: Box | Unsized) -> Box | Unsized:
+    """Return the power 0."""
+    if channel.added if isinstance(channel, Unsized) else channel.output_dim != channel.input_dim:
+        raise InputError("a channel that changes the dimension has no power 0")
+    identity = Unsized(lambda dim: gate(f"eye({dim})"))
+    return identity if isinstance(channel, Unsized) else identity.on(channel.input_dim)
+
+
 def beside(first: Box, second: Box) -> Box:
     text = f"beside({first.text},{first.output_dim},{second.text},{second.output_dim})"
     shape = first.output_dim * second.output_dim, first.input_dim * second.input_dim
@@ -209,7 +217,9 @@ def thermal(time: str, t1: str, t2: str) -> Box:
     if sign(time) < 0 or sign(t1) <= 0 or sign(t2) <= 0:
         raise InputError("thermal(t,T1,T2) needs t ≥ 0, and T1 and T2 above 0")
     if sign(f"2*({t1})-({t2})") < 0:
-        raise InputError("thermal needs T2 ≤ 2·T1: relaxation alone destroys coherence that fast")
+        raise InputError(
+            "thermal(t,T1,T2) needs T2 ≤ 2·T1: relaxation alone destroys coherence that fast"
+        )
     excited, coherence = f"exp(-({time})/({t1}))", f"exp(-({time})/({t2}))"
     decay = f"1-{excited}", ["[[0,1],[0,0]]"]
     dephasing = f"{excited}-{coherence}^2", ["diag(0,1)"]
