@@ -75,7 +75,10 @@ def _tables(
         yield Table("", title, note, header, [bench.circuit(case) for case in CIRCUITS])
     if wanted(title := "Commands"):
         rows = [bench.command(case) for case in COMMANDS if full or not case.slow]
-        note = "lp-2000.toml holds 2000 small linear programs."
+        note = (
+            "lp-2000.toml holds 2000 small linear programs, and long.qasm 9,900 gates of OpenQASM "
+            "3. PRODUCT is damping(0.01)*H, multiplied out 60 times."
+        )
         yield Table("", title, note, ["psar", "seconds"], rows)
     if wanted(title := "Start-up"):
         note = "Median seconds of several runs in turn, with bytecode kept."

@@ -132,6 +132,8 @@ COMMANDS = [
     Case(f"solve -N 40 {_NOISY}", 3, code=2),
     Case(f"simulate {_INVERSE} -N 10 -d 3", 60),
     Case("confirm", 30),
+    Case("show --gates long.qasm", 3),
+    Case("show --channels PRODUCT", 3),
     *(
         Case(command, seconds, slow=seconds > 60)
         for uses, dim, seconds in ((16, 2, 60), (5, 3, 60), (3, 4, 60), (30, 2, 600), (7, 3, 600))

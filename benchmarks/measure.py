@@ -29,6 +29,15 @@ def _icosahedron() -> str:
     return ",".join(f"measure:RY({polar:.17g})*RZ({turn:.17g})" for polar, turn in angles)
 
 
+def _long_circuit() -> str:
+    angles = np.random.default_rng(0).uniform(0, 3, 4950)
+    pairs = (
+        f"rz({angle:.12f}) q[{at % 3}];\ncx q[{at % 3}],q[{(at + 1) % 3}];\n"
+        for at, angle in enumerate(angles)
+    )
+    return 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[3] q;\n' + "".join(pairs)
+
+
 class Bench:
     """Runs cases in a scratch folder, and notes the targets that they miss."""
 
@@ -37,6 +46,7 @@ class Bench:
         self.seconds: dict[str, float] = {}
         self.missed: list[str] = []
         (folder / "lp-2000.toml").write_text(_SWEEP, encoding="utf-8")
+        (folder / "long.qasm").write_text(_long_circuit(), encoding="utf-8")
 
     def expect(self, what: str, smaller: float, larger: float) -> None:
         if smaller > larger:
@@ -46,7 +56,8 @@ class Bench:
         print(case.arguments, file=sys.stderr)
         for name, count, dim in re.findall(r"(random-(\d+)-(\d+)\.npy)", case.arguments):
             np.save(self.folder / name, haar_gates(int(count), int(dim), np.random.default_rng(0)))
-        words = f"{before} {case.arguments} {after}".replace("ICOSAHEDRON", _icosahedron()).split()
+        line = f"{before} {case.arguments} {after}".replace("ICOSAHEDRON", _icosahedron())
+        words = line.replace("PRODUCT", "*".join(["damping(0.01)*H"] * 60)).split()
         command = [sys.executable, "-m", "sdp_psar", *words]
         began = time.perf_counter()
         done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=self.folder)
