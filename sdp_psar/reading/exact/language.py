@@ -21,6 +21,7 @@ import operator
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -239,9 +240,11 @@ class _Run:
                 result = _made(
                     balls.blocks([[x.ball for x in row] for row in items]), "rows", *lines
                 )
-            case ast.Call(func=ast.Name(id=name)) if name in _SHARED and not variables:
+            case ast.Call(func=ast.Name(id=name), args=[_, *_] as arguments, keywords=[]) if (
+                name in _SHARED and not variables
+            ):
                 text = source[node.col_offset : node.end_col_offset]
-                result, finest, cost = _shared(text, flint.ctx.prec)
+                result, finest, cost = _shared(_Call(text, name, arguments, source), flint.ctx.prec)
                 self._need(finest)
                 self.work.spend(cost)
                 return result
@@ -356,16 +359,24 @@ class _Run:
         )
 
 
+@dataclass(frozen=True)
+class _Call:
+    """It is known by its own text, and comes parsed as a part of `source`."""
+
+    text: str
+    name: str = field(compare=False)
+    arguments: list[ast.expr] = field(compare=False)
+    source: str = field(compare=False)
+
+
 @lru_cache(maxsize=32)
-def _shared(source: str, bits: int) -> tuple[_Value, int, int]:
+def _shared(call: _Call, bits: int) -> tuple[_Value, int, int]:
     """Return a dilation, its finest detail and its cost. Each of its operators asks for it."""
     run = _Run(Work())
-    match _parse(source):
-        case [ast.Expr(ast.Call(func=ast.Name(id=name), args=[_, *_] as arguments, keywords=[]))]:
-            with working_precision(bits):
-                value = run.checked(run.call(name, [run.value(x, source, {}) for x in arguments]))
-            return value, run.finest, math.ceil(run.work.spent)
-    raise ValueError
+    with working_precision(bits):
+        arguments = [run.value(each, call.source, {}) for each in call.arguments]
+        value = run.checked(run.call(call.name, arguments))
+    return value, run.finest, math.ceil(run.work.spent)
 
 
 def _describe(value: Ball) -> str:
