@@ -112,6 +112,36 @@ def test_an_angle_of_version_3_is_that_of_version_2_or_refused(angle):
         assert np.allclose(read, gate(f"{TWO}rx({angle}) q[0];"))
 
 
+ANGLES_OF_2 = st.recursive(
+    st.sampled_from(["1", "2", "0.5", ".5", "1.", "2e-1", "1.E0", "pi"]),
+    lambda inner: st.one_of(
+        st.tuples(inner, st.sampled_from("+-*/^"), inner).map("".join),
+        st.tuples(st.sampled_from(["-{}", "+ {}", "({})", "cos({})", "ln({})"]), inner).map(
+            lambda parts: parts[0].format(parts[1])
+        ),
+    ),
+    max_leaves=5,
+)
+
+
+@settings(max_examples=150)
+@given(ANGLES_OF_2)
+def test_an_angle_of_version_2_is_qiskits(angle):
+    text = f"{TWO}rx({angle}) q[0];"
+    try:
+        (expected,) = qiskit.qasm2.loads(text).data[0].operation.params
+    except qiskit.qasm2.QASM2ParseError:
+        expected = np.nan
+    try:
+        read = gate(text)
+    except InputError as error:
+        # Qiskit lets an infinite power pass on the way, as in 1/0^-1.
+        overflows = "^" in angle and "not finite" in str(error)
+        assert overflows or not abs(expected) < 1e12
+    else:
+        assert np.allclose(read, gate(f"RX({expected!r})⊗I"))
+
+
 WORDS = (
     "gate g a q[0] q c $0 x U ctrl inv pow ( ) { } [ ] @ , ; ; : -> = - 1 0.5 pi const float bit"
 )
@@ -150,6 +180,7 @@ def test_what_is_dropped_has_a_notice(saved):
         ("qreg q[127]; sx q[40]; cx q[40],q[41];", "kept q[40], q[41], and", "CNOT*(SX⊗I)"),
         ("qreg q[7]; creg c[7]; x q[5]; id q[2]; measure q -> c;", "other 5 qubits", "I⊗X"),
         ("qubit a; v a;", "as Braket defines", "SX"),
+        ("qubit a; pow(0.5) @ p(3.1416) a;", "a root jumps", "P(1.5708-pi)"),
         ("cx $90, $12;", "kept $12, $90", "SWAP*CNOT*SWAP"),
         (TWO + "x q[0]; measure q[1] -> c[0]; measure q[0] -> c[1];", "q[0] to c[1]", "X⊗I"),
         (THREE + "gate g a { U(pi,0,pi) a; } ctrl @ g q[0],q[1];", "phase of U", "CNOT"),
@@ -269,7 +300,6 @@ def test_includes_stay_in_the_folder(saved, tmp_path):
         (THREE + "rx(sqrt(-1)) q[0];", "not real"),
         (THREE + "const angle a = 7.0;", "a float or an int"),
         (THREE + "float a = 1.0; a = 2.0;", "only declarations"),
-        (THREE + "pow(0.5) @ p(3.1416) q[0];", "a root jumps"),
         (THREE + "pow(1e300) @ h q[0];", "too high"),
         (THREE + "#pragma braket noise bit_flip(0.1) q[0]\nx q[0];", "pragma may change"),
         (THREE + "x q[0] {}", "no statement"),

@@ -23,6 +23,10 @@ _PHASE_OF_U = (
     "differ; took Qiskit's, where the first entry of U(θ,φ,λ) is cos(θ/2)"
 )
 _ROOT = "pow takes the principal root, with the phase of each eigenvalue in (-π, π]"
+_JUMP = (
+    "a root jumps at the eigenvalue -1, which is within the rounding of the angles; took them as "
+    "written, so if one stands for π, write pi"
+)
 
 
 class Program:
@@ -177,7 +181,12 @@ class Program:
             self.notices.add(_PHASE_OF_U)
         if controls:
             return qasm_steps.controlled(step, controls, on_ones=name == "ctrl")
-        return qasm_steps.power(step, exponent) if exponent else qasm_steps.inverse(step)
+        if exponent is None:
+            return qasm_steps.inverse(step)
+        step, may_jump = qasm_steps.power(step, exponent)
+        if may_jump:
+            self.notices.add(_JUMP)
+        return step
 
     def _define(self, tree: Any, body: Sequence[Statement] | None) -> None:
         name = tree.name.name

@@ -70,9 +70,12 @@ def controlled(step: Step, controls: Sequence[int], on_ones: bool) -> Step:
     return step._replace(kraus=matrix[None], qubits=(*controls, *step.qubits))
 
 
-def power(step: Step, exponent: Number) -> Step:
-    """The principal power, which takes the phase of each eigenvalue from (−π, π]."""
-    times = exponent.value
+def power(step: Step, exponent: Number) -> tuple[Step, bool]:
+    """Return the principal power, and whether it may jump within the rounding of the angles.
+
+    It takes the phase of each eigenvalue from (−π, π].
+    """
+    times, may_jump = exponent.value, False
     gain, arithmetic = abs(times), step.arithmetic + EPSILON
     if gain * arithmetic > COARSEST_PRECISION:
         raise InputError(f"the power {times:g} is too high for double precision")
@@ -85,17 +88,11 @@ def power(step: Step, exponent: Number) -> Step:
         arithmetic += EPSILON * len(phases)
         # Arithmetic leaves the eigenvalue −1 on either side of the cut.
         from_cut, blur = math.pi - abs(phases), arithmetic + LAST_BITS
-        if ((from_cut > blur) & (from_cut <= step.rounding)).any():
-            raise InputError(
-                "a root jumps at the eigenvalue -1, which is within the rounding of the angles; "
-                "write pi, or give more digits"
-            )
+        may_jump = bool(((from_cut > blur) & (from_cut <= step.rounding)).any())
         phases[(from_cut <= blur) & (phases < 0)] += 2 * math.pi
         matrix = (vectors * np.exp(1j * times * phases)) @ vectors.conj().T
         # The power pulls apart eigenvalues that face each other across the cut.
         gain /= float(np.sinc(np.ptp(phases) / (2 * math.pi)))
-    return step._replace(
-        kraus=matrix[None],
-        arithmetic=max(gain, 1) * arithmetic,
-        rounding=gain * step.rounding + math.pi * exponent.rounding,
-    )
+    rounding = gain * step.rounding + math.pi * exponent.rounding
+    raised = step._replace(kraus=matrix[None], arithmetic=max(gain, 1) * arithmetic)
+    return raised._replace(rounding=rounding), may_jump

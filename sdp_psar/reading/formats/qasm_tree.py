@@ -23,6 +23,7 @@ _NUMBER = re.compile(
 )
 _STATEMENT = re.compile(r"\s*(?:((?:gate|opaque)\b[^{};]*)(?:;|\{([^{}]*)\})|([^;]+;?|;))")
 _HEADER = re.compile(r"""OPENQASM\s+[\d.]+\s*;|include\s*["'][\w.]+["']\s*;|;?""")
+_PLUS_SIGN = re.compile(r"(?<=[-+*/^(,])(?: *\+)+")
 _NAME_OF_VERSION_2 = re.compile(r"\b(?!(?:[qc]reg|gate|measure|reset|barrier)\b)[A-Za-z_]\w*")
 
 
@@ -71,7 +72,8 @@ def _tree(form: str, version: int) -> Any:
     if version == 2:
         if "**" in form:
             return None
-        # Version 3 has the same grammar, but for the sign of a power and many reserved words.
+        # Version 3 has the same grammar, but reserves more words, and has ** and no plus sign.
+        form = _PLUS_SIGN.sub("", form)
         form = _NAME_OF_VERSION_2.sub(rf"\g<0>{MARK}", form).replace("^", "**")
     try:
         # The parser prints its complaints as well as raising them.
