@@ -223,9 +223,10 @@ class ProgramBuilder:
         """
         if not isinstance(weights, Entries):
             maps = list(self._equations[equation][0].values())
-            places = np.arange(maps[0].shape[0])
             if matrix := next((each for each in maps if isinstance(each, KrausMap)), None):
                 places = packed_identity(matrix.sides[0], matrix.hermitian).places
+            else:
+                places = np.arange(maps[0].shape[0])
             weights = Entries(places, np.full(len(places), float(weights)))
         self._tallies.setdefault(name, {})[equation] = weights
 
