@@ -16,8 +16,9 @@ from numpy.lib import format as npy
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.protocols._matlab import LARGER_MACHINE, MAT_TITLE, read_mat, write_mat
-from sdp_psar.strategies.chain import STEP_INDICES, ChainProtocol
+from sdp_psar.strategies.chain import ChainProtocol
 from sdp_psar.strategies.discarding import DiscardingProtocol
+from sdp_psar.strategies.matrices import MatrixProtocol
 from sdp_psar.strategies.process import ProcessProtocol
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.strategies.walk import WalkProtocol
@@ -32,11 +33,8 @@ from sdp_psar.task.settings import Settings
 
 FORMAT_VERSION = 4
 _KINDS: dict[str, type[Protocol]] = {
-    "circuit": Protocol,
-    "walk": WalkProtocol,
-    "process": ProcessProtocol,
-    "discarding": DiscardingProtocol,
-    "chain": ChainProtocol,
+    kind._name_in_files: kind
+    for kind in (MatrixProtocol, WalkProtocol, ProcessProtocol, DiscardingProtocol, ChainProtocol)
 }
 
 # Near the start of a file, these tell one of ours from a user's own .npz or .mat file.
@@ -59,7 +57,7 @@ def save_protocol(protocol: Protocol, path: str | os.PathLike[str]) -> None:
     options = to_options(protocol.task, Settings())
     header = {
         "format_version": FORMAT_VERSION,
-        "kind": next(kind for kind, its in _KINDS.items() if type(protocol) is its),
+        "kind": protocol._name_in_files,
         "name": protocol.name,
         "notices": protocol.notices,
         "value": protocol.value,
@@ -102,28 +100,20 @@ def _assemble(text: str, array: Callable[[str], Array], shown: str) -> Protocol:
     require_format(header["format_version"], FORMAT_VERSION, shown)
     kind = _KINDS[header.get("kind", "circuit")]
     retrieval, value = array("retrieval"), header.get("value")
-    teeth = tuple(array(f"tooth_{at}") for at in range(header["teeth"]))
-    # MATLAB drops the last indices if they have one value.
-    if kind is ChainProtocol:
-        teeth, retrieval = tuple(map(_as_step, teeth)), _as_step(retrieval)
-    elif kind is not WalkProtocol:
-        retrieval = np.atleast_3d(retrieval)
+    teeth = [array(f"tooth_{at}") for at in range(header["teeth"])]
+    teeth, retrieval = kind._with_all_indices(teeth, retrieval)
     if value:  # A distance may be 0.
         value = share("its value", value)
     return kind(
         one_line(str(header["name"])),
         from_options(header["task"])[0],
-        teeth,
+        tuple(teeth),
         array("encoder"),
         retrieval,
         tuple(one_line(str(notice)) for notice in header["notices"]),
         value,
         _any_order=header.get("any_order") is True,
     )
-
-
-def _as_step(array: Array) -> Array:
-    return array.reshape(array.shape + (1,) * (STEP_INDICES - array.ndim))
 
 
 def _array(archive: zipfile.ZipFile, name: str, kinds: str = "fic") -> Array:

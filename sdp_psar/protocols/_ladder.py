@@ -10,7 +10,8 @@ from sdp_psar.models.covariant.model import WalkFormulation
 from sdp_psar.protocols._build import build
 from sdp_psar.strategies.circuits.ladder_plan import Ladder, has_ladder, require_short
 from sdp_psar.strategies.ladder_run import written_out
-from sdp_psar.strategies.protocol import Protocol, of_matrices
+from sdp_psar.strategies.matrices import of_matrices
+from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.system.errors import PsarError
 from sdp_psar.system.progress import Progress
 from sdp_psar.system.thresholds import PROTOCOL_ERROR

@@ -115,9 +115,7 @@ def _missed_figures(protocol: Protocol, outcome: Simulation) -> Iterator[str]:
     """Compare the success probability and the fidelity with those that were promised."""
     task = protocol.task
     equal = task.success == "equal"
-    # A small memory cannot treat the gates of a group alike, so only their mean is promised.
-    only_mean = protocol._has_bounded_memory and not family_of(task).members
-    each = (equal or is_exact(task)) and not only_mean
+    each = (equal or is_exact(task)) and not protocol._promises_only_a_mean
     seen = outcome.worst_fidelity if each else outcome.mean_fidelity
     if seen is None:
         yield "it never succeeds"

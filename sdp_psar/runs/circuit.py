@@ -32,7 +32,6 @@ from sdp_psar.strategies.circuit_protocol import (
 )
 from sdp_psar.strategies.circuits import drawing
 from sdp_psar.strategies.circuits.blocks import (
-    Blocks,
     cnots,
     require_qiskit,
     with_every_branch,
@@ -40,7 +39,6 @@ from sdp_psar.strategies.circuits.blocks import (
 )
 from sdp_psar.strategies.circuits.generic import require_small_group
 from sdp_psar.strategies.circuits.isometries import qubits_for
-from sdp_psar.strategies.circuits.ladder import ladder_layout
 from sdp_psar.strategies.circuits.ladder_plan import Ladder
 from sdp_psar.strategies.circuits.qasm import MARKER, VERSIONS, from_qasm, to_qasm
 from sdp_psar.strategies.circuits.qubit_order import (
@@ -50,6 +48,7 @@ from sdp_psar.strategies.circuits.qubit_order import (
     is_member,
     placed,
 )
+from sdp_psar.strategies.ladder_device import LadderDevice
 from sdp_psar.strategies.process import NOT_A_CIRCUIT
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.files import replacing, require_replaceable
@@ -165,7 +164,7 @@ def _written(order: Order, progress: Progress) -> Written:
     task = loaded.task if loaded else order.task
     if task.storage == "general":
         raise InputError(NOT_A_CIRCUIT)
-    if not order.reset and (task.ancilla is not None or isinstance(loaded, ChainProtocol)):
+    if not order.reset and (task.ancilla is not None or (loaded and loaded._needs_resets)):
         raise InputError(_NEEDS_RESETS)
     gate, gate_notices = _gate(order, task)
     by_qubits = goes_by_qubits(task, gate)
@@ -174,11 +173,8 @@ def _written(order: Order, progress: Progress) -> Written:
         source = _source(task, loaded, order.settings, progress)
         task, ladder, protocol = source.task, source.ladder, source.protocol
         progress("building the circuit")
-        blocks = (
-            Blocks.of(ladder_layout(ladder))
-            if ladder
-            else cast(Protocol, protocol)._blocks(by_qubits)
-        )
+        device = LadderDevice(ladder, task) if ladder else cast(Protocol, protocol)
+        blocks = device._blocks(by_qubits)
         if ladder and not ladder.parallel:
             task = changed(task, storage="adaptive")
         circuit = blocks.circuit(in_circuit(task, gate))

@@ -17,7 +17,8 @@ from sdp_psar.strategies.circuits.chain_blocks import chain_blocks
 from sdp_psar.strategies.circuits.qubit_order import ends_of
 from sdp_psar.strategies.exact_mean import exact_figure, has_exact_mean
 from sdp_psar.strategies.factors import factor
-from sdp_psar.strategies.protocol import ABSURD_POWER, FEW_BYTES, WORKING_BYTES, Protocol
+from sdp_psar.strategies.protocol import MISFIT, Protocol
+from sdp_psar.strategies.sizes import ABSURD_POWER, FEW_BYTES, WORKING_BYTES
 from sdp_psar.strategies.whole import comb_wires
 from sdp_psar.system.errors import InputError, PsarError
 from sdp_psar.system.resources import require_memory
@@ -25,7 +26,7 @@ from sdp_psar.system.thresholds import PROTOCOL_ERROR
 from sdp_psar.task.task import Task, can_fail, family_of, metric_of
 
 # The indices of a step: record after, record before, Kraus operator, row, column.
-STEP_INDICES = 5
+_STEP_INDICES = 5
 
 
 def chain_protocol(task: Task, steps: Sequence[Array]) -> "ChainProtocol":
@@ -44,30 +45,46 @@ class ChainProtocol(Protocol):
     (what came back) ⊗ ancilla to the output. Nothing is compressed, so `encoder` is the number 1.
     """
 
-    _has_bounded_memory = True
-    _may_be_ladder = False
+    _name_in_files = "chain"
+
+    @staticmethod
+    def _with_all_indices(teeth: Sequence[Array], retrieval: Array) -> tuple[list[Array], Array]:
+        *storing, last = (
+            step.reshape(step.shape + (1,) * (_STEP_INDICES - step.ndim))
+            for step in (*teeth, retrieval)
+        )
+        return storing, last
+
+    @property
+    def _storing_steps(self) -> tuple[Array, ...]:
+        """The step before each use that is made."""
+        return self.teeth
 
     @property
     def _steps(self) -> tuple[Array, ...]:
-        return (*self.teeth, self.retrieval)
+        return (*self._storing_steps, self.retrieval)
 
     @property
     def _ancillas(self) -> list[int]:
         """The dimension of the ancilla during each use."""
-        return [tooth.shape[3] // self._shape.sent for tooth in self.teeth]
+        return [step.shape[3] // self._shape.sent for step in self._storing_steps]
 
     @property
     def _record(self) -> int:
-        return max(map(len, self.teeth))
+        return max(map(len, self._storing_steps))
 
-    def _check_shapes(self) -> None:
+    def _check_task(self) -> None:
         task = self.task
         has_its_figure = has_exact_mean(task) and not (
             can_fail(task) or metric_of(task).is_distance
         )
         if not has_its_figure or task.storage == "parallel" or task.covariant:
             raise InputError("the protocol has a bounded memory, which its task does not allow")
-        super()._check_shapes()
+
+    def _check_arrays(self) -> None:
+        task = self.task
+        if not self._steps_fit():
+            raise InputError(MISFIT)
         if task.ancilla is None:
             return
         sizes = (
@@ -80,38 +97,38 @@ class ChainProtocol(Protocol):
                     f"the protocol's {option} has size {size}, but its task allows {allowed}"
                 )
 
-    def _operators_fit(self) -> bool:
+    def _steps_fit(self) -> bool:
         task, steps = self.task, self._steps
-        if not 1 <= len(self.teeth) <= task.uses or task.copies >= ABSURD_POWER:
+        if not 1 <= len(self._storing_steps) <= task.uses or task.copies >= ABSURD_POWER:
             return False
-        if any(step.ndim != STEP_INDICES or step.size == 0 for step in steps):
+        if any(step.ndim != _STEP_INDICES or step.size == 0 for step in steps):
             return False
         sent, returned, inputs, outputs = self._shape
         rows = [sent * ancilla for ancilla in self._ancillas] + [outputs]
         columns = [self._start] + [returned * ancilla for ancilla in self._ancillas]
         columns[-1] *= inputs // self._start
-        records = itertools.pairwise([1, *map(len, self.teeth), 1])
+        records = itertools.pairwise([1, *map(len, self._storing_steps), 1])
         expected = [
             (*pair[::-1], *sides) for pair, *sides in zip(records, rows, columns, strict=True)
         ]
         shapes = [(*step.shape[:2], *step.shape[3:]) for step in steps]
         return shapes == expected and np.array_equal(self.encoder, np.eye(1))
 
-    @property
-    def memory_dimension(self) -> int:
+    def _memory_dimension(self) -> int:
         """That of record ⊗ (what came back) ⊗ ancilla, after the last use."""
-        return len(self.teeth[-1]) * self._shape.returned * self._ancillas[-1]
+        return len(self._storing_steps[-1]) * self._shape.returned * self._ancillas[-1]
 
     def _first_state(self) -> Array | None:
-        is_one_state = self._start == 1 and self.teeth[0].shape[:3] == (1, 1, 1)
-        return self.teeth[0][0, 0, 0] if is_one_state else None
+        first = self._storing_steps[0]
+        is_one_state = self._start == 1 and first.shape[:3] == (1, 1, 1)
+        return first[0, 0, 0] if is_one_state else None
 
     def _fields(self) -> list[tuple[str, object]]:
         heading, (figure, value), *rest = super()._fields()
         return [
             heading,
             (figure, f"{value} (attained; a better protocol may exist)" if value else None),
-            ("uses made", len(self.teeth)),
+            ("uses made", len(self._storing_steps)),
             ("ancilla dimension", max(self._ancillas)),
             ("values of the record", self._record if self._record > 1 else None),
             *rest,
@@ -125,12 +142,12 @@ class ChainProtocol(Protocol):
         _require_room(count * largest)
         uses = np.einsum("gkba,gkdc->gbdac", boxes, boxes.conj()).reshape(count, returned**2, -1)
         states: Array = np.tile(np.eye(start**2).reshape(-1, 1, start, start), (count, 1, 1, 1))
-        for tooth, ancilla in zip(self.teeth, self._ancillas, strict=True):
-            split = _after(tooth, states).reshape(count, -1, sent, ancilla, sent, ancilla)
+        for step, ancilla in zip(self._storing_steps, self._ancillas, strict=True):
+            split = _after(step, states).reshape(count, -1, sent, ancilla, sent, ancilla)
             used = uses @ split.transpose(0, 2, 4, 1, 3, 5).reshape(count, sent**2, -1)
             back = used.reshape(count, returned, returned, -1, ancilla, ancilla)
             side = returned * ancilla
-            states = back.transpose(0, 3, 1, 4, 2, 5).reshape(-1, len(tooth), side, side)
+            states = back.transpose(0, 3, 1, 4, 2, 5).reshape(-1, len(step), side, side)
         return states.reshape(count, start**2, *states.shape[1:])
 
     def _chois(self, boxes: Array) -> Array:
@@ -149,22 +166,27 @@ class ChainProtocol(Protocol):
 
     def _figure(self, task: Task) -> float:
         """The task may have another noise than the protocol's own."""
-        return float(np.clip(exact_figure(task, len(self.teeth), self._chois), 0, 1))
+        return float(np.clip(exact_figure(task, len(self._storing_steps), self._chois), 0, 1))
+
+    @property
+    def _promises_only_a_mean(self) -> bool:
+        """A small memory cannot treat the gates of a group alike."""
+        return not family_of(self.task).members
 
     def _mean_over_group(self, task: Task) -> float | None:
         return None if family_of(task).members else self._figure(task)
 
-    def _memory(self, kraus: Array) -> Array:
-        blocks = self._memories(kraus[None])[0, 0]
+    def _memory(self, gate: object) -> Array:
+        blocks = self._memories(self._kraus_to_store(gate)[None])[0, 0]
         _require_room(self.memory_dimension**2)
         whole = np.einsum("rs,rij->risj", np.eye(len(blocks)), blocks)
         return np.asarray(whole).reshape(self.memory_dimension, -1)
 
-    def retrieved(self, gate: object) -> Array:
-        (choi,) = self._chois(self._kraus(gate)[None])
+    def _retrieved(self, kraus: Array) -> Array:
+        (choi,) = self._chois(kraus[None])
         return factor(choi).T.reshape(-1, self._shape.output, self._side)
 
-    def comb(self) -> Operator:
+    def _comb(self) -> Operator:
         """A use that is not made gets the first level, and what it returns is thrown away."""
         task, (sent, returned, inputs, outputs) = self.task, self._shape
         side = power(sent * returned, task.uses) * inputs * outputs
@@ -176,11 +198,11 @@ class ChainProtocol(Protocol):
         # The wires that each step takes, but for the record, and the record between two steps.
         sources: list[list[Wire]] = [[]]
         images, records = [], [Wire("record 0", 1)]
-        for at, (tooth, size) in enumerate(zip(self.teeth, self._ancillas, strict=True)):
+        for at, (step, size) in enumerate(zip(self._storing_steps, self._ancillas, strict=True)):
             ancilla = Wire(f"ancilla {at}", size)
             images.append([slots[at][0], ancilla])
             sources.append([slots[at][1], ancilla])
-            records.append(Wire(f"record {at + 1}", len(tooth)))
+            records.append(Wire(f"record {at + 1}", len(step)))
         sources[0 if task.input == "early" else -1].insert(0, entry)
         images.append([result])
         records.append(Wire("no record", 1))
@@ -189,12 +211,16 @@ class ChainProtocol(Protocol):
             for at, step in enumerate(self._steps)
         ]
         unused = np.kron(np.diag(np.eye(sent)[0]), np.eye(returned))
-        parts += [Operator(slot, unused) for slot in slots[len(self.teeth) :]]
+        parts += [Operator(slot, unused) for slot in slots[len(self._storing_steps) :]]
         whole = partial_trace(link(*parts), [records[0], records[-1]])
         return whole.reorder(wires)
 
-    def failure_comb(self) -> Operator:
-        return self.comb() * 0
+    def _failure_comb(self, success: Operator) -> Operator:
+        return success * 0
+
+    @property
+    def _needs_resets(self) -> bool:
+        return True
 
     def _blocks(self, by_qubits: bool) -> Blocks:
         if (violation := self.physical_violation()) > PROTOCOL_ERROR:
@@ -203,7 +229,7 @@ class ChainProtocol(Protocol):
             )
         return chain_blocks(self._steps, ends_of(self.task, by_qubits), self.task.input == "early")
 
-    def physical_violation(self) -> float:
+    def _physical_violation(self) -> float:
         """Return how far any step is from preserving the trace."""
         violations = []
         for step in self._steps:

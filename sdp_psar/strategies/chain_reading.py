@@ -51,14 +51,14 @@ def read_chain(circuit: QuantumCircuit, made_from: ChainProtocol, by_qubits: boo
 
     reader = _Reader(circuit, numbers)
     layouts = ends_of_steps(ends, made_from._ancillas, early, registers)
-    teeth = tuple(
-        reader.tooth(stretch, *layout, records=tooth.shape[:2])
-        for stretch, layout, tooth in zip(stretches, layouts, made_from.teeth, strict=False)
+    storing = tuple(
+        reader.storing_step(stretch, *layout, records=step.shape[:2])
+        for stretch, layout, step in zip(stretches, layouts, made_from._storing_steps, strict=False)
     )
     retrieval = reader.retrieval(
-        stretches[-1], *layouts[-1], registers.get("data", []), len(teeth[-1])
+        stretches[-1], *layouts[-1], registers.get("data", []), len(storing[-1])
     )
-    return replace(made_from, teeth=teeth, retrieval=retrieval)
+    return replace(made_from, teeth=storing, retrieval=retrieval)
 
 
 class _Reader:
@@ -66,7 +66,7 @@ class _Reader:
         self._circuit, self._numbers = circuit, numbers
         self._all = list(range(len(numbers)))
 
-    def tooth(
+    def storing_step(
         self,
         stretch: Sequence[CircuitInstruction],
         source: list[System],

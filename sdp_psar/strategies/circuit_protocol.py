@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
+from sdp_psar.combs import Operator
 from sdp_psar.strategies.circuits import sparse_states
-from sdp_psar.strategies.circuits.blocks import UNKNOWN
+from sdp_psar.strategies.circuits.blocks import UNKNOWN, Blocks
 from sdp_psar.strategies.circuits.isometries import qubits_for
 from sdp_psar.strategies.circuits.plan import used_once
 from sdp_psar.strategies.circuits.qasm import from_qasm
@@ -33,6 +35,7 @@ _FUSED = 6
 _MOST_SPARSE_WORK, _LEAST_AMPLITUDES = 1e9, 1.5e4
 # One trial cannot show that the gates fare alike, so two are run if there is time for this much.
 _NEARLY_ONE_TRIAL = 0.5
+_ONLY_RUN = "a circuit that was read back can only be run"
 
 
 def fits(circuit: QuantumCircuit, task: Task) -> bool:
@@ -63,7 +66,7 @@ def own_qubits(circuit: QuantumCircuit) -> dict[object, int]:
 
 @dataclass(frozen=True, eq=False)
 class CircuitProtocol(Protocol):
-    """The circuit in `text`, with each box in turn in the place of `unknown`. It has no teeth.
+    """The circuit in `text`, with each box in turn in the place of `unknown`. It has no arrays.
 
     `unread` is that circuit as it was built, if reading the text would take too long.
     `by_qubits` is the order of the qubits that it was built for.
@@ -75,10 +78,33 @@ class CircuitProtocol(Protocol):
     by_qubits: bool = False
     unread: QuantumCircuit | None = None
 
-    def _check_shapes(self) -> None:
+    @staticmethod
+    def _with_all_indices(teeth: Sequence[Array], retrieval: Array) -> tuple[list[Array], Array]:
+        raise PsarError(_ONLY_RUN)
+
+    def _check_arrays(self) -> None:
         return
 
-    def physical_violation(self) -> float:
+    def _memory_dimension(self) -> int:
+        """The text does not say which levels are the memory."""
+        return 0
+
+    def _first_state(self) -> Array | None:
+        return None
+
+    def _memory(self, gate: object) -> Array:
+        raise PsarError(_ONLY_RUN)
+
+    def _comb(self) -> Operator:
+        raise PsarError(_ONLY_RUN)
+
+    def _failure_comb(self, success: Operator) -> Operator:
+        raise PsarError(_ONLY_RUN)
+
+    def _blocks(self, by_qubits: bool) -> Blocks:
+        raise PsarError(_ONLY_RUN)
+
+    def _physical_violation(self) -> float:
         defects = (x.conj().T @ x - np.eye(len(x)) for x, _ in self._steps if x is not None)
         return max((float(abs(defect).max()) for defect in defects), default=0.0)
 
@@ -116,9 +142,9 @@ class CircuitProtocol(Protocol):
                 steps[-1] = applied(step.matrix, matrix, list(map(held.index, qubits))), held
         return steps
 
-    def retrieved(self, gate: object) -> Array:
+    def _retrieved(self, kraus: Array) -> Array:
         ends, inputs = ends_of(self.task, self.by_qubits), self._side
-        kraus, numbers = self._kraus(gate), own_qubits(self._circuit)
+        numbers = own_qubits(self._circuit)
         where = {each.name: [numbers.get(x, 0) for x in each] for each in self._circuit.qregs}
         data, flag = where["data"], where.get("flag", [])
         if self.sparse and len(kraus) == 1:

@@ -11,6 +11,7 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.strategies.boxes import own_boxes
 from sdp_psar.strategies.factors import nearest_isometry
+from sdp_psar.strategies.matrices import MatrixProtocol
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.task.task import can_fail, family_of, is_exact
 
@@ -27,7 +28,7 @@ _FIRST_BOXES = 4
 def narrowed(protocol: Protocol) -> Protocol:
     """Keep only the states that occur, and the Kraus operators that matter on those."""
     task, memory = protocol.task, protocol.memory_dimension
-    if task.storage == "general" or memory > _MOST_LEVELS:
+    if not isinstance(protocol, MatrixProtocol) or memory > _MOST_LEVELS:
         return protocol
     states = _own_states(protocol)
     if states.shape[1] > _MOST_KEPT:
@@ -44,7 +45,7 @@ def narrowed(protocol: Protocol) -> Protocol:
     return replace(protocol, encoder=encoder, retrieval=retrieval.reshape(*retrieval.shape[:2], -1))
 
 
-def _own_states(protocol: Protocol) -> Array:
+def _own_states(protocol: MatrixProtocol) -> Array:
     """Return the memory's state, summed over the task's boxes, as orthogonal columns."""
     task, count, rank = protocol.task, _FIRST_BOXES, 0
     states = np.zeros((protocol.memory_dimension, 0))

@@ -1,6 +1,7 @@
 """A protocol whose uses have no causal order. It is no circuit, so it has no teeth."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,16 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.combs import Operator, Party, Wire, process_violation
 from sdp_psar.strategies.circuits.blocks import Blocks
-from sdp_psar.strategies.protocol import ABSURD_POWER, Protocol
+from sdp_psar.strategies.lossy import LossyProtocol
+from sdp_psar.strategies.matrix_run import (
+    density_of,
+    gain_of,
+    retrieval_fits,
+    retrieving,
+    success_comb,
+)
+from sdp_psar.strategies.protocol import MISFIT
+from sdp_psar.strategies.sizes import ABSURD_POWER
 from sdp_psar.strategies.whole import comb_wires
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.resources import require_memory
@@ -32,28 +42,52 @@ def process_wires(task: Task) -> list[Wire]:
 
 
 @dataclass(frozen=True, eq=False)
-class ProcessProtocol(Protocol):
+class ProcessProtocol(LossyProtocol):
     """The one array in `teeth` is a factor V of the process matrix V V†.
 
     Its rows are (an early input and) A1 B1 … AN BN. Its columns are the global future, which
     `encoder` compresses into the memory.
     """
 
-    def _operators_fit(self) -> bool:
+    _name_in_files = "process"
+
+    @staticmethod
+    def _with_all_indices(teeth: Sequence[Array], retrieval: Array) -> tuple[list[Array], Array]:
+        return list(teeth), np.atleast_3d(retrieval)
+
+    @property
+    def _process_factor(self) -> Array:
+        return self.teeth[0]
+
+    def _check_arrays(self) -> None:
+        if not (
+            self._storage_fits()
+            and retrieval_fits(self.task, self.retrieval, self.memory_dimension)
+        ):
+            raise InputError(MISFIT)
+
+    def _storage_fits(self) -> bool:
         task = self.task
         if len(self.teeth) != 1 or task.storage != "general" or self.encoder.ndim != 2:
             return False
         if max(task.uses, task.copies) >= ABSURD_POWER:
             return False
         rows = self._start * math.prod(self._shape[:2]) ** task.uses
-        return self.teeth[0].shape == (rows, self.encoder.shape[1]) and self._retrieval_fits()
+        return self._process_factor.shape == (rows, self.encoder.shape[1])
 
-    def _stored(self, kraus: Array, every_string: bool = False) -> Array:
+    def _memory_dimension(self) -> int:
+        return len(self.encoder)
+
+    def _first_state(self) -> Array | None:
+        return None
+
+    def _stored(self, kraus: Array) -> Array:
+        """Return [branch, memory, early input]. Matrix units keep a branch for every string."""
         # The slot (A, B) = (a, b) reads the entry (b, a).
         slots = kraus.swapaxes(1, 2).reshape(len(kraus), -1)
         if len(slots) > slots.shape[1]:
             slots = np.asarray(np.linalg.qr(slots, mode="r"))
-        state = (self.teeth[0] @ self.encoder.T).reshape(1, self._start, -1)
+        state = (self._process_factor @ self.encoder.T).reshape(1, self._start, -1)
         for _ in range(self.task.uses):
             split = state.reshape(len(state), self._start, slots.shape[1], -1)
             state = np.einsum("ks,xisr->kxir", slots, split).reshape(
@@ -61,20 +95,30 @@ class ProcessProtocol(Protocol):
             )
         return state.swapaxes(1, 2)
 
+    def _memory(self, gate: object) -> Array:
+        return density_of(self._stored(self._kraus_to_store(gate)))
+
+    def _succeeded(self, kraus: Array) -> Array:
+        made = retrieving(self.retrieval, self._stored(kraus))
+        return made.reshape(-1, *made.shape[2:])
+
+    def _success_comb(self) -> Operator:
+        def succeeding(units: Array) -> list[Array]:
+            return [retrieving(self.retrieval, self._stored(units))]
+
+        return success_comb(self.task, self.encoder, self.retrieval, succeeding)
+
+    def _storing_comb(self) -> Operator:
+        factor = self._process_factor
+        return Operator(process_wires(self.task), factor @ factor.conj().T)
+
     def _blocks(self, by_qubits: bool) -> Blocks:
         raise InputError(NOT_A_CIRCUIT)
 
-    def _first_state(self) -> Array | None:
-        return None
-
-    def _storage_violation(self) -> float:
-        (factor,) = self.teeth
+    def _physical_violation(self) -> float:
         # Four working copies, and room for four more for each subset of the uses.
         copies = 4 + 4 * 2**self.task.uses
-        needed = np.dtype(complex).itemsize * len(factor) ** 2 * copies
+        needed = np.dtype(complex).itemsize * len(self._process_factor) ** 2 * copies
         require_memory("checking this process matrix", needed, "use a larger machine")
-        return process_violation(self._storing_comb(), parties_of(self.task))
-
-    def _storing_comb(self) -> Operator:
-        (factor,) = self.teeth
-        return Operator(process_wires(self.task), factor @ factor.conj().T)
+        storage = process_violation(self._storing_comb(), parties_of(self.task))
+        return max(float(storage), gain_of(self.encoder, self.retrieval))

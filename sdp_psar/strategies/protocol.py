@@ -1,59 +1,41 @@
-"""A protocol, and running it by plain linear algebra. Nothing here comes from the models."""
+"""The public face of every kind of protocol. Nothing here comes from the models.
+
+A kind is a subclass, which reads the arrays in its own way. It supplies `_name_in_files`, if it is
+ever saved, and each method below that raises `NotImplementedError`. Those in the last group have
+an answer that holds for most kinds. No kind overrides a public method.
+"""
 
 import functools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.algebra.channels import choi_output_first
-from sdp_psar.algebra.counting import power
 from sdp_psar.combs import Operator
 from sdp_psar.families.family import Shape
 from sdp_psar.reading.channels.channel import Channel
-from sdp_psar.strategies.boxes import as_returned, given_box, own_boxes
+from sdp_psar.strategies.boxes import as_returned, given_box
 from sdp_psar.strategies.circuits.blocks import Blocks, require_qiskit
-from sdp_psar.strategies.circuits.generic import require_close, require_narrow, synthesised
-from sdp_psar.strategies.circuits.ladder import ladder_layout
-from sdp_psar.strategies.circuits.ladder_match import ladder_from_phases, ladder_like
 from sdp_psar.strategies.circuits.ladder_plan import Ladder
 from sdp_psar.strategies.circuits.qubit_order import goes_by_qubits, in_circuit
-from sdp_psar.strategies.factors import factor
 from sdp_psar.strategies.given_state import as_density
-from sdp_psar.strategies.ladder_run import LadderOperators, written_out
-from sdp_psar.strategies.physical import exactly_physical
+from sdp_psar.strategies.ladder_device import LadderDevice, in_ladders_group
+from sdp_psar.strategies.matrix_run import uses_per_tooth
 from sdp_psar.strategies.probe import amplitudes
-from sdp_psar.strategies.whole import (
-    comb_wires,
-    failure_of,
-    storing_comb,
-    unflagged_loss,
-    with_loss,
-)
 from sdp_psar.system.checks import warn_of
 from sdp_psar.system.display import html_fields
 from sdp_psar.system.errors import InputError
-from sdp_psar.system.resources import require_memory
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, changed, family_of
+from sdp_psar.task.task import Task, family_of
 from sdp_psar.task.words import describe, maximised
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-# Nothing with so many factors fits in memory. The bound keeps powers small, whatever a file claims.
-ABSURD_POWER = 64
-# A complex number, in the four copies that a contraction makes.
-WORKING_BYTES = 64.0
-# A complex entry of a comb: the sum, one term and the reordered copy, and a little room.
-_COMB_BYTES = 50
-# Any machine has this much, and asking would slow each trial of a simulation.
-FEW_BYTES = 1e8
-# A success probability below this is not 1, whatever the solver's error.
-_NEARLY_CERTAIN = 0.99
+MISFIT = "the protocol's operators do not fit each other or its task"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +51,14 @@ class Protocol:
     Whatever the operators lose is a failure. If it never fails on its task, it never fails at all,
     and gives the first level of the output instead. If its circuit is a ladder, the gates of that
     circuit say what it does to a box outside its group.
+
+    The attributes are described here as the constructor takes them. A protocol that was built or
+    loaded may be of another kind, which holds other arrays in them, just as its file does:
+
+    - For general storage, the one tooth is a factor V of the process matrix V V†.
+    - With a bounded memory, each tooth and `retrieval` are instruments, and `encoder` is 1.
+    - A covariant protocol may hold tables of amplitudes in all three.
+    - For compressed ports, `encoder` maps into (a discarded system) ⊗ (memory).
 
     Attributes:
         teeth: the matrices of those isometries.
@@ -89,48 +79,29 @@ class Protocol:
     # The operators are parallel though the task did not ask for that, so a circuit need not be.
     _any_order: bool = field(default=False, repr=False, kw_only=True)
 
-    _has_bounded_memory: ClassVar[bool] = False
-    _may_be_ladder: ClassVar[bool] = True
+    _plain_kind: ClassVar[type["Protocol"]]
+    _name_in_files: ClassVar[str]
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        # As `Path(…)` gives a `PosixPath`, `Protocol(…)` gives the kind of plain matrices.
+        return cast(Self, object.__new__(cls._plain_kind if cls is Protocol else cls))
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A user's subclass supplies no kind, so it too gets that of plain matrices.
+        if Protocol in cls.__bases__ and not cls.__module__.startswith(f"{__package__}."):
+            cls.__bases__ = tuple(cls._plain_kind if x is Protocol else x for x in cls.__bases__)
 
     def __post_init__(self) -> None:
-        if self.task.ancilla is not None and not self._has_bounded_memory:
-            raise InputError(f"the protocol {self.name} does not keep to the bound of --ancilla")
+        self._check_task()
         if not all(np.isfinite(part).all() for part in (*self.teeth, self.encoder, self.retrieval)):
             raise InputError("the protocol's operators hold entries that are not finite")
-        self._check_shapes()
-
-    def _check_shapes(self) -> None:
-        if not self._operators_fit():
-            raise InputError("the protocol's operators do not fit each other or its task")
-
-    def _operators_fit(self) -> bool:
-        task = self.task
-        if len(self.teeth) * self._width != task.uses or self.retrieval.ndim != 3:
-            return False
-        if any(part.ndim != 2 for part in (*self.teeth, self.encoder)):
-            return False
-        if max(self._width, task.copies) >= ABSURD_POWER:
-            return False
-        sent, returned = (each**self._width for each in self._shape[:2])
-        rows = [len(tooth) for tooth in self.teeth]
-        if any(count == 0 or count % sent for count in rows):
-            return False
-        sources = [self._start, *(count // sent * returned for count in rows)]
-        columns = [part.shape[1] for part in (*self.teeth, self.encoder)]
-        return columns == sources and self._retrieval_fits()
-
-    def _retrieval_fits(self) -> bool:
-        reads = self._side // self._start * self.memory_dimension
-        return self.retrieval.shape[1:] == (self._shape.output, reads) and self.retrieval.size > 0
+        self._check_arrays()
 
     @property
     def _start(self) -> int:
+        """The dimension from which the first step starts."""
         return self._side if self.task.input == "early" else 1
-
-    @property
-    def _width(self) -> int:
-        """The number of uses after each tooth."""
-        return self.task.uses if self.task.storage == "parallel" else 1
 
     @functools.cached_property
     def _shape(self) -> Shape:
@@ -148,25 +119,30 @@ class Protocol:
     def _kraus(self, box: object) -> Array:
         return as_returned(self.task, self._box(box).kraus)
 
+    def _kraus_to_store(self, box: object) -> Array:
+        if self.task.input == "early":
+            raise InputError("with an early input the memory depends on that input; use apply()")
+        return self._kraus(box)
+
+    @functools.cached_property
+    def _ladder_device(self) -> LadderDevice | None:
+        return LadderDevice(self._ladder, self.task) if self._ladder else None
+
+    @property
+    def _device(self) -> "Protocol | LadderDevice":
+        """What answers for all boxes at once: the ladder, if there is one, or else the arrays."""
+        return self._ladder_device or self
+
     @property
     def memory_dimension(self) -> int:
-        return len(self.encoder)
-
-    def _first_state(self) -> Array | None:
-        return self.teeth[0] if self._start == 1 else None
+        return self._memory_dimension()
 
     def _probe_text(self) -> str | None:
         """The state before the first use, if it is short and does not depend on the input."""
         state = self._first_state()
-        return None if state is None else amplitudes(state, self._shape.sent, self._width)
-
-    def _fields(self) -> list[tuple[str, object]]:
-        return [
-            ("protocol", f"{self.name}, {describe(self.task, Settings())}"),
-            (maximised(self.task), f"{self.value:.7f}" if self.value else None),
-            ("memory dimension", self.memory_dimension),
-            ("probe", self._probe_text()),
-        ]
+        if state is None:
+            return None
+        return amplitudes(state, self._shape.sent, uses_per_tooth(self.task))
 
     def __str__(self) -> str:
         return "\n".join(f"{name}: {value}" for name, value in self._fields() if value)
@@ -174,82 +150,20 @@ class Protocol:
     def _repr_html_(self) -> str:
         return html_fields(self._fields())
 
-    def _stored(self, kraus: Array, every_string: bool = False) -> Array:
-        """Return [branch, memory, early input], with branches for the strings of Kraus operators.
-
-        With `every_string` there is one for each, and the last use is the most significant.
-        """
-        sent, returned = self._shape[:2]
-        largest = max(len(tooth) for tooth in self.teeth) + self.retrieval[:, :, 0].size
-        most = len(kraus) * max(map(len, self.teeth)) * self.teeth[0].shape[1]
-        branches = min(len(kraus) ** min(self.task.uses, ABSURD_POWER), most)
-        needed = WORKING_BYTES * branches * largest * self._side
-        if needed > FEW_BYTES:
-            require_memory("storing this channel", needed, "try fewer Kraus operators")
-        state: Array = np.eye(self.teeth[0].shape[1])[None]
-        for tooth in self.teeth:
-            state = tooth @ state
-            for use in range(self._width):
-                split = state.reshape(len(state), returned**use, sent, -1)
-                used = np.einsum("kba,xpaq->kxpbq", kraus, split)
-                state = used.reshape(len(kraus) * len(state), -1, state.shape[2])
-                if len(state) > state[0].size and not every_string:
-                    # Any branches with the same Gram matrix describe the same mixed state.
-                    fewer = np.asarray(np.linalg.qr(state.reshape(len(state), -1), mode="r"))
-                    state = fewer.reshape(-1, *state.shape[1:])
-        # One matrix product for all branches is far quicker than one for each.
-        return np.tensordot(state, self.encoder, (1, 1)).swapaxes(1, 2)
-
     def store(self, gate: object) -> Array:
         """Return the state of the memory, as a density matrix, after the uses of `gate`.
 
         Here and below, `gate` is one gate or channel, in any form that a `Task` takes. It is read
         with the task's `gate_precision`. The trace lacks what the encoder does not keep.
         """
-        if self.task.input == "early":
-            raise InputError("with an early input the memory depends on that input; use apply()")
-        return self._memory(self._kraus(gate))
-
-    def _memory(self, kraus: Array) -> Array:
-        branches = self._stored(kraus)[:, :, 0]
-        memory: Array = branches.T @ branches.conj()
-        return memory
+        return self._memory(gate)
 
     def retrieved(self, gate: object) -> Array:
         """Return the Kraus operators of what happens to the input on success, as [k, out, in]."""
         kraus = self._kraus(gate)
-        kraus = kraus[kraus.any(axis=(1, 2))]
-        in_group = len(kraus) == 1 and (self.task.gates != "phase" or not kraus[0, 0, 1:].any())
-        if not in_group and self._ladder:
-            return factor(self._ladder_operators.choi(kraus)).T.reshape(-1, 2, 2)
-        success = self._succeeded(kraus)
-        failure = failure_of(success)
-        return np.concatenate([success, failure]) if len(failure) and self._never_fails else success
-
-    def _succeeded(self, kraus: Array) -> Array:
-        """Return [k, out, in], from the operators as they stand."""
-        return np.concatenate([x.reshape(-1, *x.shape[2:]) for x in self._succeeding(kraus)])
-
-    @functools.cached_property
-    def _never_fails(self) -> bool:
-        """The operators decide, as they may have been edited, or made for another task."""
-        if (self.task.probability or self.value or 1) < _NEARLY_CERTAIN:
-            return False
-        failures = (failure_of(self._succeeded(box)) for box in own_boxes(self.task, 1))
-        most = unflagged_loss(self.task) * self._side
-        return all(np.vdot(each, each).real < most for each in failures)
-
-    def _mean_over_group(self, task: Task) -> float | None:
-        """Return the mean fidelity for this task's noise, if it is known without sampling."""
-        return None
-
-    def _succeeding(self, kraus: Array, every_string: bool = False) -> Iterator[Array]:
-        """Yield the operators of success, as [k, branch, out, in]."""
-        split = self.retrieval.reshape(
-            len(self.retrieval), self._shape.output, -1, self.memory_dimension
-        )
-        made = np.einsum("koim,xme->kxoie", split, self._stored(kraus, every_string), optimize=True)
-        yield made.reshape(*made.shape[:3], self._side)
+        # In its group a ladder does what the arrays do, so none is looked for.
+        device = self if in_ladders_group(self.task, kraus) else self._device
+        return device._retrieved(kraus)
 
     def comb(self) -> Operator:
         """Return the Choi operator of success, L_s, on the wires A1, B1, …, AN, BN, in, out.
@@ -259,11 +173,7 @@ class Protocol:
         Raises:
             TooLargeError: a matrix of side d^(2N+2) would not fit in memory.
         """
-        matrices = self._as_matrices()
-        success = matrices._success_comb()
-        if self._ladder or not self._never_fails:
-            return success
-        return with_loss(success, matrices._storing_comb(), success.wires[-1:], share=1)
+        return self._device._comb()
 
     def failure_comb(self) -> Operator:
         """Return the Choi operator of failure, L_f, on the wires of `comb()`.
@@ -274,39 +184,7 @@ class Protocol:
         Raises:
             TooLargeError: as for `comb()`.
         """
-        success = self.comb()
-        can_fail = self._ladder.can_fail if self._ladder else not self._never_fails
-        if not can_fail:
-            return success * 0
-        return with_loss(success, self._as_matrices()._storing_comb(), success.wires[-1:], share=0)
-
-    def _require_comb_fit(self, working: float = 0) -> None:
-        sent, returned, inputs, outputs = self._shape
-        words = power(sent * returned, self.task.uses) * inputs
-        needed = _COMB_BYTES * (words * outputs) ** 2 + WORKING_BYTES * words * working
-        require_memory("the comb of this protocol", needed, "try a smaller N or d")
-
-    def _as_matrices(self) -> "Protocol":
-        """Return a protocol whose arrays are the matrices of this device, for its comb."""
-        self._require_comb_fit()
-        if not self._ladder:
-            return self
-        return of_matrices(
-            self.name, changed(self.task, storage="adaptive"), *written_out(self._ladder)
-        )
-
-    def _storing_comb(self) -> Operator:
-        return storing_comb(self.task, self.teeth)
-
-    def _success_comb(self) -> Operator:
-        self._require_comb_fit(self.retrieval[:, :, 0].size + max(self.encoder.shape))
-        sent, returned = self._shape[:2]
-        # Success is linear in each use, so the matrix units |b⟩⟨a| show all of it.
-        units = np.eye(sent * returned).reshape(-1, sent, returned).swapaxes(1, 2)
-        matrix = sum(map(choi_output_first, self._succeeding(units, every_string=True)))
-        *slots, entry, result = wires = comb_wires(self.task)
-        last_first = [wire for at in range(len(slots), 0, -2) for wire in slots[at - 2 : at]]
-        return Operator([*last_first, result, entry], matrix).reorder(wires)
+        return self._device._failure_comb(self.comb())
 
     def apply(self, gate: object, state: ArrayLike = (1,)) -> Array:
         """Store `gate`, retrieve it on `state`, and return the output on success.
@@ -339,53 +217,86 @@ class Protocol:
         """
         require_qiskit()
         box = None if gate is None else self._box(gate)
-        if self._ladder:
-            blocks = Blocks.of(ladder_layout(self._ladder))
-        else:
-            blocks = self._blocks(goes_by_qubits(self.task, box))
+        blocks = self._device._blocks(goes_by_qubits(self.task, box))
         return blocks.circuit(in_circuit(self.task, box))
-
-    @functools.cached_property
-    def _ladder(self) -> Ladder | None:
-        ladder = ladder_like(self, self._read_ladder) if self._may_be_ladder else None
-        if ladder is not None and self._any_order:
-            return replace(ladder, parallel=False)
-        return ladder
-
-    @functools.cached_property
-    def _ladder_operators(self) -> LadderOperators:
-        assert self._ladder is not None
-        return LadderOperators.of(self._ladder, forgetting=True)
-
-    def _read_ladder(self, phase: bool) -> Ladder | None:
-        """Read the numbers from where the covariant model would have put them."""
-        if phase and self.memory_dimension == self.task.uses + 1:
-            return ladder_from_phases(self.task, self.store(np.eye(2)), self.retrieval)
-        return None
-
-    def _blocks(self, by_qubits: bool) -> Blocks:
-        ancilla = max(map(len, self.teeth)) // self._shape.sent**self._width
-        require_narrow(self.task, ancilla, self.memory_dimension)
-        split = self.retrieval.reshape(*self.retrieval.shape[:2], -1, self.memory_dimension)
-        teeth, retrieval = exactly_physical(self.teeth, split @ self.encoder)
-        physical = of_matrices(self.name, self.task, teeth, retrieval)
-        require_close(self, physical)
-        return synthesised(physical, teeth, retrieval, by_qubits)
-
-    def _storage_violation(self) -> float:
-        defects = (tooth.conj().T @ tooth - np.eye(tooth.shape[1]) for tooth in self.teeth)
-        return max(float(np.linalg.norm(defect, 2)) for defect in defects)
 
     def physical_violation(self) -> float:
         """Return how far the teeth are from isometries, or a later step is from a contraction."""
-        excesses = [self._storage_violation()]
-        for step in (self.encoder, self.retrieval.reshape(-1, self.retrieval.shape[2])):
-            tall = step if len(step) > step.shape[1] else step.T
-            excesses.append(np.linalg.eigvalsh(tall.conj().T @ tall)[-1] - 1)
-        return float(max(excesses))
+        return self._physical_violation()
+
+    # What each kind supplies. A box is given by its Kraus operators, as [k, out, in].
+
+    @staticmethod
+    def _with_all_indices(teeth: Sequence[Array], retrieval: Array) -> tuple[list[Array], Array]:
+        """Restore a file's arrays, of which MATLAB drops the last indices that have one value."""
+        raise NotImplementedError
+
+    def _check_arrays(self) -> None:
+        """Refuse arrays that do not fit each other or the task."""
+        raise NotImplementedError
+
+    def _memory_dimension(self) -> int:
+        raise NotImplementedError
+
+    def _first_state(self) -> Array | None:
+        """Return the state before the first use, if there is one to show."""
+        raise NotImplementedError
+
+    def _memory(self, gate: object) -> Array:
+        """Do `store`, with the box from `_kraus_to_store`, or refuse."""
+        raise NotImplementedError
+
+    def _retrieved(self, kraus: Array) -> Array:
+        raise NotImplementedError
+
+    def _comb(self) -> Operator:
+        raise NotImplementedError
+
+    def _failure_comb(self, success: Operator) -> Operator:
+        raise NotImplementedError
+
+    def _blocks(self, by_qubits: bool) -> Blocks:
+        """Return the blocks of the circuit, for this order of the qubits, or refuse."""
+        raise NotImplementedError
+
+    def _physical_violation(self) -> float:
+        raise NotImplementedError
+
+    # What holds unless a kind says otherwise.
+
+    def _check_task(self) -> None:
+        """Refuse a task that no protocol of this kind does."""
+        if self.task.ancilla is not None:
+            raise InputError(f"the protocol {self.name} does not keep to the bound of --ancilla")
+
+    def _fields(self) -> list[tuple[str, object]]:
+        """Return the lines of `str` and of the HTML form."""
+        return [
+            ("protocol", f"{self.name}, {describe(self.task, Settings())}"),
+            (maximised(self.task), f"{self.value:.7f}" if self.value else None),
+            ("memory dimension", self.memory_dimension),
+            ("probe", self._probe_text()),
+        ]
+
+    @functools.cached_property
+    def _ladder(self) -> Ladder | None:
+        """The ladder that does on the task's group what the arrays do."""
+        return None
+
+    @property
+    def _promises_only_a_mean(self) -> bool:
+        """May the boxes fare differently, even where the task treats them alike?"""
+        return False
+
+    @property
+    def _needs_resets(self) -> bool:
+        """Does the circuit reset qubits to use them again?"""
+        return False
+
+    def _mean_over_group(self, task: Task) -> float | None:
+        """Return the mean fidelity for this task's noise, if it is known without sampling."""
+        return None
 
 
-def of_matrices(name: str, task: Task, teeth: Sequence[Array], retrieval: Array) -> Protocol:
-    """`retrieval` is [k, out, in, what comes back last ⊗ ancilla], and nothing is compressed."""
-    flat = retrieval.reshape(*retrieval.shape[:2], -1)
-    return Protocol(name, task, tuple(teeth), np.eye(retrieval.shape[3]), flat)
+# So that help() and a notebook show the fields, and not the arguments of `__new__`.
+functools.update_wrapper(Protocol.__new__, Protocol.__init__, assigned=())

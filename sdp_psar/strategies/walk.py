@@ -6,7 +6,7 @@ the recoupling formulas from which the program is built, so a simulation checks 
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,15 +14,19 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.algebra.young import Rows, dimension, moved
+from sdp_psar.combs import Operator
 from sdp_psar.strategies.circuits.blocks import Blocks
 from sdp_psar.strategies.circuits.generic import require_narrow, synthesised
-from sdp_psar.strategies.circuits.ladder_match import ladder_from_tables
+from sdp_psar.strategies.circuits.ladder_match import ladder_from_tables, ladder_like
 from sdp_psar.strategies.circuits.ladder_plan import Ladder
 from sdp_psar.strategies.couplings import at_identity, coupling, path_to, step_isometry
 from sdp_psar.strategies.factors import factor
-from sdp_psar.strategies.protocol import ABSURD_POWER, Protocol, of_matrices
+from sdp_psar.strategies.lossy import LossyProtocol
+from sdp_psar.strategies.matrix_run import written_comb
+from sdp_psar.strategies.sizes import ABSURD_POWER
 from sdp_psar.strategies.walk_matrices import widest_ancilla, written_out
 from sdp_psar.strategies.walk_tables import Memory, WalkTables, absorbed, is_table, used
+from sdp_psar.strategies.whole import storing_comb
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.resources import require_memory
 
@@ -53,36 +57,46 @@ def require_room(size: float, dim: int, environment: float, limit: float | None 
 
 
 @dataclass(frozen=True, eq=False)
-class WalkProtocol(Protocol):
+class WalkProtocol(LossyProtocol):
     """Each array is a table. A row holds a branch, some diagrams, and an amplitude.
 
     The diagrams are (a, b, next a) for a tooth, (a, b) for `encoder`, which is the probe of
     parallel storage, and (a, b) for `retrieval`.
     """
 
-    def _check_shapes(self) -> None:
-        if not (self._operators_fit() and self._tables.fit_together()):
+    _name_in_files = "walk"
+
+    @staticmethod
+    def _with_all_indices(teeth: Sequence[Array], retrieval: Array) -> tuple[list[Array], Array]:
+        """A table has two indices, which MATLAB always keeps."""
+        return list(teeth), retrieval
+
+    def _check_arrays(self) -> None:
+        if not (self._are_tables() and self._tables.fit_together()):
             raise InputError("the protocol's tables do not fit each other or its task")
 
-    def _operators_fit(self) -> bool:
-        task = self.task
-        if (task.gates, task.copies) != ("unitary", 1) or (self.teeth and task.input != "early"):
+    def _are_tables(self) -> bool:
+        task, tooth_tables = self.task, self.teeth
+        if (task.gates, task.copies) != ("unitary", 1) or (tooth_tables and task.input != "early"):
             return False
-        if len(self.teeth) != (task.uses if task.storage == "adaptive" else 0):
+        if len(tooth_tables) != (task.uses if task.storage == "adaptive" else 0):
             return False
         ends = all(is_table(task, array, diagrams=2) for array in (self.encoder, self.retrieval))
-        return ends and all(is_table(task, tooth, diagrams=3) for tooth in self.teeth)
+        return ends and all(is_table(task, array, diagrams=3) for array in tooth_tables)
 
     @functools.cached_property
     def _tables(self) -> WalkTables:
         return WalkTables(self.task, self.teeth, self.encoder, self.retrieval)
 
-    def store(self, gate: object) -> Array:
+    def _memory(self, gate: object) -> Array:
         raise InputError("this protocol never writes its memory out; use apply() or retrieved()")
 
-    @property
-    def memory_dimension(self) -> int:
+    def _memory_dimension(self) -> int:
         return self._tables.memory_dimension
+
+    @functools.cached_property
+    def _ladder(self) -> Ladder | None:
+        return ladder_like(self, self._read_ladder, self._any_order)
 
     def _read_ladder(self, phase: bool) -> Ladder | None:
         return ladder_from_tables(self.task, self.encoder, self.retrieval)
@@ -91,17 +105,18 @@ class WalkProtocol(Protocol):
         require_narrow(self.task, widest_ancilla(self._tables), self.memory_dimension)
         return synthesised(self, *written_out(self._tables), by_qubits)
 
-    def _as_matrices(self) -> Protocol:
-        if self._ladder:
-            return super()._as_matrices()
-        self._require_comb_fit()
-        return of_matrices(self.name, self.task, *written_out(self._tables))
+    def _success_comb(self) -> Operator:
+        return written_comb(self.task, *written_out(self._tables))
+
+    def _storing_comb(self) -> Operator:
+        isometries, _ = written_out(self._tables)
+        return storing_comb(self.task, isometries)
 
     def _first_state(self) -> Array | None:
         small = self.task.input == "late" and self.memory_dimension <= _FEW_LEVELS
         return written_out(self._tables)[0][0] if small and self.task.uses <= _FEW_USES else None
 
-    def physical_violation(self) -> float:
+    def _physical_violation(self) -> float:
         """Isometries from different a into one next a have orthogonal ranges, so norms decide."""
         excesses = [sum(amplitude**2 for amplitude in self._tables.probe.values()) - 1]
         for table in (*self._tables.teeth, self._tables.retrieval):
@@ -151,7 +166,7 @@ class WalkProtocol(Protocol):
         size = sum(dimension(a) * dimension(b) for a, b in states)
         strings = len(kraus) ** min(self.task.uses, ABSURD_POWER)
         require_room(size, dim, min(strings, len(kraus) * dim * size))
-        if self.teeth:
+        if tables.teeth:
             memory = {(a, b): x * at_identity(a, b)[None] for (a, b), x in tables.probe.items()}
             for tooth, mergers in zip(tables.teeth, tables.mergers, strict=True):
                 following: Memory = {}

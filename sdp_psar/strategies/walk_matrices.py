@@ -13,7 +13,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.walk import State
 from sdp_psar.algebra.young import Rows, dimension, moved
 from sdp_psar.strategies.couplings import at_identity, coupling, path_to, step_isometry
-from sdp_psar.strategies.walk_tables import Table, WalkTables
+from sdp_psar.strategies.walk_tables import AmplitudeTable, WalkTables
 
 # For each state of the walk, the map into it, as [vector of b, vector of a, source].
 _Reading: TypeAlias = dict[State, Array]
@@ -45,7 +45,7 @@ def written_out(tables: WalkTables) -> tuple[list[Array], Array]:
     return teeth, kraus.reshape(len(kraus), task.dim, task.dim if task.input == "late" else 1, -1)
 
 
-def _ancilla(tooth: Table) -> tuple[dict[Hashable, slice], int]:
+def _ancilla(tooth: AmplitudeTable) -> tuple[dict[Hashable, slice], int]:
     return _direct_sum(
         {
             (following, b, branch): dimension(b) * dimension(following)

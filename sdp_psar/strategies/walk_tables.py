@@ -17,7 +17,7 @@ from sdp_psar.task.task import Task, target_of
 # For each state, the tensor [environment, input, vector of b, vector of a].
 Memory: TypeAlias = dict[State, Array]
 # From the diagrams of a row to its amplitude in each branch.
-Table: TypeAlias = dict[tuple[Rows, ...], dict[int, float]]
+AmplitudeTable: TypeAlias = dict[tuple[Rows, ...], dict[int, float]]
 
 
 def used(kraus: Array, sent: Array) -> Array:
@@ -40,8 +40,8 @@ def is_table(task: Task, array: Array, diagrams: int) -> bool:
     return bool(abs(rows).max() <= task.uses + 1 and (np.diff(rows) <= 0).all())
 
 
-def _table(array: Array, dim: int) -> Table:
-    table: Table = defaultdict(dict)
+def _table(array: Array, dim: int) -> AmplitudeTable:
+    table: AmplitudeTable = defaultdict(dict)
     for branch, *rows, amplitude in array.tolist():
         key = np.array(rows, int).reshape(-1, dim).tolist()
         table[tuple(map(tuple, key))][int(branch)] = amplitude
@@ -86,7 +86,7 @@ class WalkTables:
         return sum(dimension(a) * dimension(b) for a, b in self.retrieval)
 
     def paths(
-        self, tooth: Table, memory: Memory, kraus: Array
+        self, tooth: AmplitudeTable, memory: Memory, kraus: Array
     ) -> Iterator[tuple[State, State, Array]]:
         """Yield what one use makes of each state on each way to a next one, for amplitude 1."""
         for a, b, next_a in tooth:

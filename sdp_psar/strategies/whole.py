@@ -26,6 +26,10 @@ def unflagged_loss(task: Task) -> float:
     return NEGLIGIBLE if can_fail(task) else _NO_SOLVERS_LOSS
 
 
+def without_zeros(kraus: Array) -> Array:
+    return np.asarray(kraus[kraus.any(axis=(1, 2))])
+
+
 def failure_of(success: Array) -> Array:
     """Return the Kraus operators [k, out, in] with which those of success preserve the trace."""
     stacked = success.reshape(-1, success.shape[2])
@@ -53,6 +57,11 @@ def with_loss(kept: Operator, before: Operator, outputs: Sequence[Wire], share: 
     matrix, side = np.multiply(kept.matrix, share, dtype=lost.dtype), side_of(outputs)
     matrix[::side, ::side] += lost
     return Operator(kept.wires, matrix)
+
+
+def failure_comb(success: Operator, storing: Operator) -> Operator:
+    """Return L_f, which makes L_s a whole step after the storage."""
+    return with_loss(success, storing, success.wires[-1:], share=0)
 
 
 def reading(states: Array, count: int) -> Array:

@@ -1,6 +1,7 @@
 """Find the ladder that does what a given protocol does."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,11 +18,14 @@ from sdp_psar.task.task import Task, is_exact, target_of
 _TRIALS = 4
 
 
-def ladder_like(protocol: Runnable, read: Callable[[bool], Ladder | None]) -> Ladder | None:
+def ladder_like(
+    protocol: Runnable, read: Callable[[bool], Ladder | None], any_order: bool
+) -> Ladder | None:
     """Return a ladder that does the same as `protocol` on its group, if one is found.
 
     The name of a protocol proves nothing, as its operators may have been edited. So `read`,
     which is told whether the gates are phases, only proposes a ladder from those operators.
+    With `any_order`, the ladder need not be parallel though the operators are.
     """
     task = protocol.task
     if not has_ladder(task) or not (task.gates in ("unitary", "phase") or protocol.name == "paper"):
@@ -40,7 +44,7 @@ def ladder_like(protocol: Runnable, read: Callable[[bool], Ladder | None]) -> La
             abs(choi - ladder.choi(gate)).max() < 2 * NEGLIGIBLE * ladder.success
             for gate, choi in zip(gates, retrieved, strict=True)
         ):
-            return ladder
+            return replace(ladder, parallel=False) if any_order else ladder
     return None
 
 
