@@ -141,7 +141,7 @@ def test_the_trade_off():
     checks = frame[~frame.covariant].set_index(["dim", "uses", "requested_fidelity"]).value
     assert len(checks) == 10
     assert list(checks) == pytest.approx(list(curves[checks.index]), abs=1e-7)
-    # From a separately written prototype.
+    # From a separately written program.
     found = [curves[dim, uses, 0.9] for dim, uses in ((2, 1), (2, 4), (3, 10))]
     assert found == pytest.approx([5 / 17, 0.817403, 0.815880], abs=1e-6)
 

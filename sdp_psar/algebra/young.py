@@ -9,6 +9,8 @@ from typing import TypeAlias
 Diagram: TypeAlias = tuple[int, ...]
 # All d row lengths, so that the last can be negative, as in U*. For phase gates, d exponents.
 Rows: TypeAlias = tuple[int, ...]
+# An irreducible representation of any group: one of those two, or whatever tells it apart.
+Irrep: TypeAlias = tuple[int, ...]
 
 
 def padded(diagram: Diagram, dim: int) -> Rows:

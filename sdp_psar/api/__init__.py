@@ -11,7 +11,7 @@ from sdp_psar.proofs.verifier.certificate import Certificate
 from sdp_psar.system.checks import require_kind, shown, warn_of
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.settings import settings_from
-from sdp_psar.task.task import Task, family_of
+from sdp_psar.task.task import Task, ensemble_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -162,7 +162,7 @@ def certify(task: Task, **options: Any) -> Certificate:
 
     require_kind(task, Task, "the task")
     certificate = _certify.certify(task, settings_from(options, without=("model", "frontend")))
-    warn_of(family_of(task).notices)
+    warn_of(ensemble_of(task).notices)
     return certificate
 
 

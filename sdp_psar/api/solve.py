@@ -30,8 +30,10 @@ def solve(
 
     Args:
         task: what to store and retrieve.
-        model: "gram", "comb" (the same problem, uncompressed) or "lp" (Theorem 1). "auto"
-            is "gram", or "comb" where only that can do the task.
+        model: "gram" (the SDP in compressed form), "comb" (the same, uncompressed), "paths" (the
+            SDP reduced by the symmetry of all unitaries), "lp" (Theorem 1) or "chain" (the search
+            for a task with an `ancilla`). "auto" takes the first of "gram", "paths" and "comb"
+            that can do the task, or else "chain".
         frontend: "cvxpy", or "picos" for the second formulation of "comb".
         solver: "auto" picks one that is usable and fits.
         tol: the accuracy to aim for; a point is accepted if it passes every check within 10·tol.

@@ -3,21 +3,22 @@
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
+from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.engine.result import Result
 from sdp_psar.system.display import probability, sample_mean, upper_bound
-from sdp_psar.task.task import Task, boxes_of, is_exact, is_noisy, metric_of, target_of
-from sdp_psar.task.words import maximised
+from sdp_psar.task.task import (
+    Task,
+    boxes_of,
+    is_exact,
+    is_noisy,
+    is_searched,
+    objective_of,
+    target_of,
+)
 
 if TYPE_CHECKING:
     from sdp_psar.protocols import Simulation
 
-MODEL_WORDS = {
-    "gram": "the SDP in compressed form",
-    "comb": "the SDP on whole combs",
-    "paths": "the SDP reduced by its symmetry",
-    "lp": "the paper's linear program",
-    "chain": "a search among circuits",
-}
 # Each starts with a capital, so that a script that greps for a label finds no second line.
 _TERMS = {
     "dual value": "Dual value is the solver's bound on the optimum.",
@@ -36,17 +37,17 @@ def _value(result: Result) -> str:
 
 def _subject(result: Result) -> str:
     """What a search found is never called the best."""
-    if result.task.ancilla is not None:
-        return f"the {maximised(result.task)} that a search found"
-    superlative = "least" if metric_of(result.task).is_distance else "best"
-    return f"the {superlative} {maximised(result.task)}"
+    objective = objective_of(result.task)
+    if is_searched(result.task):
+        return f"the {objective.name} that a search found"
+    return f"the {'least' if objective.minimised else 'best'} {objective.name}"
 
 
 def answer(result: Result) -> str:
     if result.value is None:
         return "none; the status says why"
     words = f"{_subject(result)} is {_value(result)}"
-    if result.at_most is None or result.task.ancilla is not None:
+    if result.at_most is None or is_searched(result.task):
         return words
     bound = upper_bound(result.at_most)
     return f"{words} for the input as read, and at most {bound} within its precision"
@@ -75,12 +76,12 @@ def answer_of_run(subject: str, task: Task, outcome: "Simulation | None") -> str
         return f"the {subject} fails its checks; the verdict says why"
     chance, quality = target_of(task).figures
     found = [f"{chance} {sample_mean(outcome.success_probability, outcome.probability_error)}"]
-    if outcome._distance is not None:
-        words, distance = outcome._distance
-        found.append(f"{words} {distance:z.7f}")
+    if outcome._measured is not None:
+        words, value = outcome._measured
+        found.append(f"{words} {value:z.7f}")
     elif outcome.mean_fidelity is not None and (is_noisy(task) or not is_exact(task)):
         mean = sample_mean(outcome.mean_fidelity, outcome.fidelity_error)
-        if boxes_of(task) and task.success == "equal" and outcome.worst_fidelity is not None:
+        if boxes_of(task) and objective_of(task).worst and outcome.worst_fidelity is not None:
             found.append(f"worst {quality} {outcome.worst_fidelity:.7f}")  # What was optimised.
         else:
             found.append(f"mean {quality} {mean}")
@@ -89,7 +90,7 @@ def answer_of_run(subject: str, task: Task, outcome: "Simulation | None") -> str
 
 def terms(shown: Collection[str], model: str | None = None) -> str:
     """Explain the model's name, and those of the labels shown that do not explain themselves."""
-    sentences = [f"Model {model} is {MODEL_WORDS[model]}."] if model in MODEL_WORDS else []
+    sentences = [f"Model {model} is {BY_NAME[model].words}."] if model in BY_NAME else []
     sentences += [words for label, words in _TERMS.items() if label in shown]
     if any(label.startswith("p(") for label in shown):
         sentences.append(_WEIGHT)

@@ -21,8 +21,8 @@ from sdp_psar.system.errors import InputError
 from sdp_psar.task.options import TASK_OPTIONS
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, metric_of
-from sdp_psar.task.words import maximised, unusual_options
+from sdp_psar.task.task import Task, objective_of
+from sdp_psar.task.words import unusual_options
 
 if TYPE_CHECKING:
     from sdp_psar.runs.circuit import Written
@@ -78,7 +78,7 @@ def circuit(
 
 def _document(written: "Written", settings: Settings) -> dict[str, Any]:
     options, outcome = to_options(written.task, settings), written.outcome
-    fidelities = None if metric_of(written.task).is_distance else outcome
+    fidelities = outcome if objective_of(written.task).is_fidelity else None
     shared = ("success_probability", "probability_error", "half_diamond_distance", "outcomes")
     names = (*shared, "passed", "failures")
     return {
@@ -105,7 +105,7 @@ def _print(written: "Written", files: list[str]) -> None:
     verdict = "not run: it is too large to simulate"
     if outcome:
         verdict = "passed" if outcome.passed else f"failed: {'; '.join(outcome.failures)}"
-    solved = None if written.value is None else f"{maximised(task)} {written.value:.7f}"
+    solved = None if written.value is None else f"{objective_of(task).name} {written.value:.7f}"
     work = None
     if task.ancilla:
         count = written.registers.get("work", 0)

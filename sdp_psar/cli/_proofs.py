@@ -10,7 +10,7 @@ from sdp_psar.cli._parameters import SOLVER_OPTIONS, Json, with_options
 from sdp_psar.cli._terminal import print_json, print_notices, print_wrapped, watching
 from sdp_psar.task.options import TASK_OPTIONS
 from sdp_psar.task.records import from_options
-from sdp_psar.task.task import family_of
+from sdp_psar.task.task import ensemble_of
 from sdp_psar.task.words import describe
 
 
@@ -25,7 +25,7 @@ def certify(
         task, settings = from_options(options | {"model": "gram"})
         with watching(describe(task, settings)) as show:
             certificate = jobs.certify_to_file(worker, task, settings, out, show)
-    print_notices(family_of(task).notices)
+    print_notices(ensemble_of(task).notices)
     print_wrapped(str(certificate))
     print(f"\nwrote {out}")
     return 0

@@ -24,7 +24,7 @@ from sdp_psar.system.errors import InputError
 from sdp_psar.task.options import TASK_OPTIONS
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, is_exact, is_noisy, metric_of, target_of
+from sdp_psar.task.task import Task, is_exact, is_noisy, is_searched, objective_of, target_of
 from sdp_psar.task.words import figure_names, unusual_options
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def _compared(best: Result | None, name: str) -> str:
     if best is None or best.value is None:
         why = "at this size" if best is None else f"({best.status})"
         return f"not computed {why}; use psar solve with --noise and --probability"
-    same = "" if metric_of(best.task).is_distance else " at the same success probability"
+    same = " at the same success probability" if objective_of(best.task).is_fidelity else ""
     return f"{name} {probability(best.value, best._settings.tol)}{same}"
 
 
@@ -110,10 +110,11 @@ def simulate(
 
 def _document(simulated: "Simulated", settings: Settings) -> dict[str, Any]:
     options, outcome = to_options(simulated.task, settings), simulated.outcome
-    best, metric = simulated.best.value if simulated.best else None, metric_of(simulated.task)
+    best = simulated.best.value if simulated.best else None
+    metric = objective_of(simulated.task).metric
     measured = dataclasses.asdict(outcome)
-    del measured["_distance"]
-    if metric.is_distance:
+    del measured["_measured"]
+    if metric != FIDELITY:
         measured |= dict.fromkeys(("worst_fidelity", "mean_fidelity", "fidelity_error"))
     own = simulated.made_for.noise
     return {
@@ -141,10 +142,10 @@ def figures(task: Task, outcome: "Simulation", foreign: bool = False) -> dict[st
     mean = None
     if outcome.mean_fidelity is not None and (is_noisy(task) or not is_exact(task)):
         mean = sample_mean(outcome.mean_fidelity, outcome.fidelity_error)
-    if outcome._distance is not None:
-        words, distance = outcome._distance
-        return fields | {words: f"{distance:z.7f}"}
-    if metric_of(task).is_distance:  # It was not measured, and the verdict says why.
+    if outcome._measured is not None:
+        words, value = outcome._measured
+        return fields | {words: f"{value:z.7f}"}
+    if not objective_of(task).is_fidelity:  # It was not measured, and the verdict says why.
         return fields
     if target_of(task).classical:
         return fields | {quality[0]: mean, "right, at worst": worst}
@@ -160,9 +161,11 @@ def _figures(simulated: "Simulated") -> dict[str, object]:
     foreign = is_noisy(task) and (
         simulated.protocol != "solved" or task.noise != simulated.made_for.noise
     )
-    name = "distance" if metric_of(task).is_distance else "".join(figure_names(task)[1:])
+    objective, name = objective_of(task), "".join(figure_names(task)[1:])
+    if not objective.is_fidelity:
+        name = objective.name if objective.is_linear else "distance"
     best = _compared(simulated.best, name) if foreign and name else None
-    if best and task.ancilla:
+    if best and is_searched(task):
         best += ", with no bound on the memory"
     return figures(task, simulated.outcome, foreign) | {"best for this noise": best}
 

@@ -19,13 +19,14 @@ from sdp_psar.cli._terminal import (
     short,
     watching,
 )
+from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.engine.result import SOLVED, Result, at_most_in_words
 from sdp_psar.paper.closed_forms import closed_form
 from sdp_psar.system.display import probability, upper_bound
 from sdp_psar.task.options import TASK_OPTIONS
 from sdp_psar.task.records import from_options
-from sdp_psar.task.task import is_exact, metric_of, target_of
-from sdp_psar.task.words import describe, figure_names, maximised, unusual_options
+from sdp_psar.task.task import is_exact, objective_of, target_of
+from sdp_psar.task.words import describe, figure_names, unusual_options
 
 _MOST_WEIGHTS = 12
 
@@ -74,10 +75,10 @@ def _table(options: dict[str, Any], as_json: bool) -> int:
         fields = {"answer": answer_over_sizes(results), "task": ", ".join([model, *words])}
         fields |= listed(task)
         print_fields(fields | {"terms": terms(fields, model)})
-        width = max(len("success probability"), len(maximised(task)))
+        width = max(len("success probability"), len(objective_of(task).name))
         line = f"{{:>4}} {{:>3}}  {{:>{width}}}  {{}}".format
         print()
-        print(line("N", "d", maximised(task), "N/(N−1+d²)" if known else "").rstrip())
+        print(line("N", "d", objective_of(task).name, "N/(N−1+d²)" if known else "").rstrip())
         for result in results:
             value = result.status if result.value is None else _figure(result, result.value)
             remark = closed_form(result.task) or ""
@@ -93,21 +94,21 @@ def _print(result: Result) -> None:
     from sdp_psar.system.resources import format_bytes
 
     task, figures = result.task, figure_names(result.task)
-    restricted = " (Theorem 1: parallel and covariant)" if result.model == "lp" else ""
+    restricted = BY_NAME[result.model].restriction
     fields: dict[str, object] = {
         "answer": answer(result),
-        "task": describe(result.task, result._settings) + restricted,
+        "task": describe(result.task, result._settings) + (restricted and f" ({restricted})"),
         **listed(task),
         "status": ": ".join(filter(None, (result.status, result.message))),
     }
     if result.status == "attained":
         fields["status"] = "attained (found by a search; a better protocol may exist)"
-        fields["value"] = f"{_figure(result, result.value)} ({maximised(task)})"
+        fields["value"] = f"{_figure(result, result.value)} ({objective_of(task).name})"
         fields["at most"] = at_most_in_words(result)
     elif result.value is not None and result.dual_value is not None:
         fields["value"] = probability(result.value, result._settings.tol)
         if task.channels or task.targets or target_of(task).classical or not figures:
-            fields["value"] = f"{fields['value']} ({maximised(task)})"
+            fields["value"] = f"{fields['value']} ({objective_of(task).name})"
         fields["at most"] = at_most_in_words(result)
         fields["dual value"] = probability(result.dual_value, result._settings.tol)
         if not is_exact(task):
@@ -131,7 +132,7 @@ def _print(result: Result) -> None:
         for label, weight in result.weights.items():
             fields[f"p({','.join(map(str, label))})"] = probability(weight, accuracy)
     names = member_names(task)
-    may_differ = not is_exact(result.task) or result.task.success == "average"
+    may_differ = not is_exact(result.task) or not objective_of(task).worst
     chances, fidelities = result.gate_probabilities, result.gate_fidelities
     if names and may_differ and figures and chances and not result.outcomes:
         for at, name in enumerate(names):
@@ -161,6 +162,6 @@ def export(
         notices = jobs.export(worker, task, settings, out, show)
     print_notices(notices)
     print(f"wrote {out}")
-    if metric_of(task).is_distance:
-        print(f"its optimum is 1 minus the {maximised(task)}")
+    if score := objective_of(task).score_in_words():
+        print(f"its optimum is {score}")
     return 0

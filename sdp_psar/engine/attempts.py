@@ -17,7 +17,7 @@ def fitting_solvers(size: Footprint, settings: Settings) -> tuple[str, ...]:
     """Return those that fit, in the order to try; if none does, the one that needs least.
 
     Raises:
-        InputError: the solver that was asked for is missing, or does not suit the program.
+        InputError: the solver that was asked for is missing.
     """
     names = catalogue.candidates(settings.solver, settings.frontend, size)
     needs = {name: catalogue.memory_needed(name, size) for name in names}

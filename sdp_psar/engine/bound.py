@@ -14,8 +14,7 @@ from sdp_psar.models.gram.bound import Relaxation
 from sdp_psar.system.display import upper_bound
 from sdp_psar.system.errors import PsarError
 from sdp_psar.system.resources import require_memory
-from sdp_psar.task.task import family_of
-from sdp_psar.task.words import maximised
+from sdp_psar.task.task import family_of, objective_of
 
 # The bound is shown to a few digits only, and a thin interior makes more of them costly.
 _TOLERANCE = 1e-6
@@ -31,7 +30,7 @@ def bounded(way: Route, result: Result, limits: Limits) -> Result:
     try:
         at_most = _bound(way, limits)
     except PsarError as error:
-        if result.status != "optimal" or not family_of(way.task).needs_bound:
+        if result.status != "optimal" or not family_of(way.task).decisions.needs_bound:
             return result
         reason = (
             "the optimum may jump within the input's precision, and no bound on that was found "
@@ -45,9 +44,9 @@ def bounded(way: Route, result: Result, limits: Limits) -> Result:
         if at_most - value <= _FAR:
             return result
         warning = (
-            f"this {maximised(way.task)} is that of the input as read and repaired; within its "
-            f"precision the optimum may be as high as {upper_bound(at_most)}, as rounding can hide "
-            f"a symmetry. Give exact expressions, or {_WELL_POSED}"
+            f"this {objective_of(way.task).name} is that of the input as read and repaired; within "
+            f"its precision the optimum may be as high as {upper_bound(at_most)}, as rounding can "
+            f"hide a symmetry. Give exact expressions, or {_WELL_POSED}"
         )
         return dataclasses.replace(result, notices=(*result.notices, warning))
     if result.status != "ambiguous":

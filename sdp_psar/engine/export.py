@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sdp_psar.conic.export import cbf_lines, sdpa_lines
-from sdp_psar.engine.route import route
+from sdp_psar.engine.route import ProgramRoute, route
 from sdp_psar.models.model import ConicFormulation, ImpossibleError
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.files import replacing
@@ -12,8 +12,7 @@ from sdp_psar.system.version import VERSION
 from sdp_psar.task.options import TASK_OPTIONS
 from sdp_psar.task.records import to_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, metric_of
-from sdp_psar.task.words import maximised
+from sdp_psar.task.task import Task, is_searched, objective_of
 
 # The sparse matrix in three layouts, on its way to text.
 _BYTES_PER_ENTRY = 200
@@ -28,9 +27,10 @@ def export(task: Task, settings: Settings, path: Path) -> list[str]:
     if path.suffix.lower() not in _FORMATS:
         raise InputError("the name of the exported file must end in .dat-s (sparse SDPA) or .cbf")
     lines, problem = _FORMATS[path.suffix.lower()]
-    if task.ancilla is not None:
+    if is_searched(task):
         raise InputError("--ancilla asks for a search, which has no program to export")
     way = route(task, settings)
+    assert isinstance(way, ProgramRoute)
     task, settings, size = way.task, way.settings, way.size
     # A Hermitian block is written as a real one, which has each entry twice.
     entries = 2 * size.nonzeros if size.hermitian else size.nonzeros
@@ -44,18 +44,17 @@ def export(task: Task, settings: Settings, path: Path) -> list[str]:
         raise InputError(f"there is no program to export, as the value is 0: {reason}") from None
     assert isinstance(formulation, ConicFormulation), "export offers no other front end"
     options = to_options(task, settings)
-    value = maximised(task)
+    objective = objective_of(task)
+    value, score = objective.name, objective.score_in_words()
     if task.probability is None:
         value += " lambda"
     comments = [
         f"Storage and retrieval of quantum gates: sdp_psar {VERSION}, model {settings.model}.",
         f"The optimal value of {problem}",
-        f"is 1 minus the {value}."
-        if metric_of(task).is_distance
-        else f"is the {value} itself, with no sign, factor or offset.",
+        f"is {score}." if score else f"is the {value} itself, with no sign, factor or offset.",
         *(f"{name} = {options[name]}" for name in (*TASK_OPTIONS, "presolve")),
     ]
     with replacing(path) as file:
         for line in lines(formulation.reduction.program, comments):
             file.write(line.encode("ascii", "replace") + b"\n")
-    return [*formulation.family.notices, *formulation.family.decided()[1]]
+    return [*formulation.family.ensemble.notices, *formulation.family.decisions.changes()[1]]

@@ -3,17 +3,19 @@
 import dataclasses
 import math
 
-from sdp_psar.conic.judge import ACCEPTED
 from sdp_psar.conic.solvers.run import Run
 from sdp_psar.engine.result import Result
 from sdp_psar.engine.route import Route
 from sdp_psar.models.figures import Figures
 from sdp_psar.models.model import Point
-from sdp_psar.task.task import metric_of
+from sdp_psar.task.task import objective_of
 
 
-def graded(way: Route, run: Run, point: Point | None, blank: Result) -> Result:
-    """Give a result its value if our checks pass, whatever the solver said of the point."""
+def graded(way: Route, run: Run, point: Point | str, blank: Result) -> Result:
+    """Give a result its value if our checks pass, whatever the solver said of the point.
+
+    In place of a point there may be the reason why there is none.
+    """
     status = "inaccurate" if run.stop == "converged" else run.stop
     result = dataclasses.replace(
         blank,
@@ -22,32 +24,32 @@ def graded(way: Route, run: Run, point: Point | None, blank: Result) -> Result:
         iterations=run.iterations,
         tolerances=run.tolerances,
     )
-    if status == "inaccurate" and point is None and run.dual is None:
-        return dataclasses.replace(result, message=f"{result.message}; it has no dual point")
-    if point is None or not all(map(math.isfinite, point.findings.checks.values())):
+    if isinstance(point, str):
+        why = f"; {point}" if status == "inaccurate" else ""
+        return dataclasses.replace(result, message=result.message + why)
+    if not all(map(math.isfinite, point.findings.checks.values())):
         return result
-    findings, allowed = point.findings, ACCEPTED * way.settings.tol
+    findings, allowed, objective = point.findings, way.allowed, objective_of(way.task)
     name, residual = max(findings.checks.items(), key=lambda check: check[1])
     result = dataclasses.replace(result, checks=findings.checks, residual=residual)
     if residual > allowed:
         failed = f"; the check '{name}' is off by {residual:.1e}, and {allowed:.0e} is allowed"
         return dataclasses.replace(result, message=result.message + failed)
-    # A probability or a fidelity, which rounding may leave just outside its range.
-    value = min(max(point.value, 0.0), 1.0)
-    figures = findings.figures or Figures(value, 1.0 if value > allowed else None)
-    message = "the optimum is 0 to within the tolerance" if point.value <= allowed else ""
-    dual_value = point.dual_value
-    if metric_of(way.task).is_distance:  # The program maximises 1 − ε.
-        value, dual_value, message = 1 - value, 1 - dual_value, ""
-    elif way.task.probability:
+    value, is_zero = objective.clipped(objective.value(point.score)), point.score <= allowed
+    figures = findings.figures or Figures(value, None if is_zero else 1.0)
+    if objective.is_fidelity and objective.probability:
         figures = figures._replace(fidelity=value)
+    # With no success, or none that overlaps the target, there is no protocol either.
+    message = (
+        "the optimum is 0 to within the tolerance" if objective.is_fidelity and is_zero else ""
+    )
     return dataclasses.replace(
         result,
         **figures._asdict(),
         status="optimal",
         message=message,
         value=value,
-        dual_value=dual_value,
+        dual_value=objective.value(point.dual_score),
         weights=findings.weights,
         multipliers=findings.multipliers,
         memory_dimension=findings.memory_dimension,

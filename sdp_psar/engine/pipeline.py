@@ -15,9 +15,11 @@ from sdp_psar.conic.solvers.run import Limits
 from sdp_psar.engine.attempts import attempts
 from sdp_psar.engine.bound import bounded
 from sdp_psar.engine.grading import graded, status_message
+from sdp_psar.engine.methods import Method
 from sdp_psar.engine.result import Result, keeping
-from sdp_psar.engine.route import Route, SearchRoute, route
-from sdp_psar.models.model import Formulation, ImpossibleError, Model, Point
+from sdp_psar.engine.route import ProgramRoute, Route, SearchRoute, route
+from sdp_psar.engine.searching import searched
+from sdp_psar.models.model import Formulation, ImpossibleError, Point
 from sdp_psar.strategies.process import NO_CIRCUIT
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.system.errors import AmbiguousError, PsarError, TooLargeError
@@ -25,7 +27,7 @@ from sdp_psar.system.progress import Progress
 from sdp_psar.system.resources import peak_memory, usable_cores
 from sdp_psar.system.version import VERSION
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import changed, family_of, is_exact
+from sdp_psar.task.task import changed, ensemble_of, family_of, is_exact, objective_of
 
 # On smaller dense steps, the thread pools of NumPy and SciPy only get in each other's way.
 _WORTH_THREADS = 3e7
@@ -79,8 +81,10 @@ def execute(way: Route, progress: Progress = lambda _: None) -> Solution:
     try:
         # A linear program has no use for BLAS threads, and starting them outlasts a small solve.
         with preload(way).limit(limits=1 if way.size.linear else threads):
-            solve = _searched if isinstance(way, SearchRoute) else _solved_and_bounded
-            solution = solve(way, limits, progress)
+            if isinstance(way, SearchRoute):
+                solution = _searched(way, limits, progress)
+            else:
+                solution = _solved_and_bounded(way, limits, progress)
     except MemoryError:
         solution = Solution(way, unsolved(way, "memory_limit", "ran out of memory"))
     result = dataclasses.replace(
@@ -100,10 +104,7 @@ def _solved_and_bounded(way: Route, limits: Limits, progress: Progress) -> Solut
     return dataclasses.replace(solution, result=bounded(way, solution.result, limits))
 
 
-def _searched(way: Route, limits: Limits, progress: Progress) -> Solution:
-    # Imported here, as SciPy's optimisers take longer to load than a small solve.
-    from sdp_psar.engine.searching import searched
-
+def _searched(way: SearchRoute, limits: Limits, progress: Progress) -> Solution:
     result, found = searched(way, unsolved(way, "inaccurate", ""), limits, progress)
     if result.value is None or limits.expired():
         return Solution(way, result, found=found)
@@ -130,7 +131,7 @@ def _unbounded_optimum(way: Route, limits: Limits, progress: Progress) -> float 
         return None
     # Either objective may be off by what the checks allow.
     highest = max(best.value, best.dual_value, best.at_most or 0.0)
-    return min(highest + ACCEPTED * settings.tol, 1.0)
+    return objective_of(way.task).clipped(highest + ACCEPTED * settings.tol)
 
 
 def _decided(way: Route, limits: Limits, progress: Progress) -> Solution:
@@ -146,10 +147,10 @@ def _decided(way: Route, limits: Limits, progress: Progress) -> Solution:
 def _wants_bound(way: Route, result: Result) -> bool:
     family = family_of(way.task)
     if result.status == "ambiguous":
-        return family.can_jump
+        return family.decisions.can_jump
     # A limit that the user set is the better explanation of a solve that failed.
     stopped = result.status == "time_limit" or (result.value is None and way.settings.max_iters)
-    return family.needs_bound and not stopped
+    return family.decisions.needs_bound and not stopped
 
 
 def _own_threads(way: Route) -> int:
@@ -164,12 +165,12 @@ def preload(way: Route) -> ThreadpoolController:
 
     Returns a handle on the thread pools of the libraries that are then loaded.
     """
-    return _preload(type(way.model), way.solvers[0])
+    return _preload(type(way.method), way.solvers[0])
 
 
 @functools.cache
-def _preload(model: type[Model], solver: str) -> ThreadpoolController:
-    model().preload(solver)
+def _preload(method: type[Method], solver: str) -> ThreadpoolController:
+    method().preload(solver)
     # Finding the pools takes longer than a small solve, hence the cache.
     return ThreadpoolController()
 
@@ -177,16 +178,16 @@ def _preload(model: type[Model], solver: str) -> ThreadpoolController:
 def _versions(way: Route, solver: str | None) -> dict[str, str]:
     """Name the packages that took part, and no others."""
     packages = ["numpy", "scipy", *family_of(way.task).packages]
-    if solver in SOLVERS:
-        if way.model.compiled:
-            packages.append(way.model.frontend)
+    if isinstance(way, ProgramRoute) and solver in SOLVERS:
+        if way.method.model().compiled:
+            packages.append(way.method.frontend)
         packages.append(SOLVERS[solver].package)
     own = {"sdp_psar": VERSION, "python": platform.python_version()}
     return own | {package: version(package) or "unknown" for package in packages}
 
 
 def unsolved(way: Route, status: str, message: str) -> Result:
-    notices = family_of(way.task).notices
+    notices = ensemble_of(way.task).notices
     return Result(
         task=way.task, _settings=way.settings, status=status, message=message, notices=notices
     )
@@ -194,21 +195,22 @@ def unsolved(way: Route, status: str, message: str) -> Result:
 
 def _solve(way: Route, limits: Limits, progress: Progress, headroom: float = 0.0) -> Solution:
     """`headroom` is the fidelity that half the success probability buys, if that is known."""
+    assert isinstance(way, ProgramRoute), "a search is not solved"
     progress("building")
     began, family = time.perf_counter(), family_of(way.task)
     formulation = impossible = None
     # Building is many small factorisations, which threads slow down badly on a busy machine.
     with preload(way).limit(limits=1):
         try:
-            formulation = way.model.formulate(way.task, family, way.settings)
+            formulation = way.formulate()
         except ImpossibleError as reason:
             impossible = f"impossible: {reason}"
-    moved, decisions = family.decided()
+    moved, decisions = family.decisions.changes()
     timings = {"build": time.perf_counter() - began, "setup": 0.0, "iterations": 0.0, "check": 0.0}
     blank = dataclasses.replace(
         unsolved(way, "time_limit", status_message("time_limit", "", way)),
         task=changed(way.task, **moved) if moved else way.task,
-        notices=(*family.notices, *decisions, *way.model.remarks(way.task)),
+        notices=(*family.ensemble.notices, *decisions, *way.method.remarks(way.task)),
         timings=timings,
     )
     if formulation is None:
@@ -227,20 +229,23 @@ def _solve(way: Route, limits: Limits, progress: Progress, headroom: float = 0.0
     began = time.perf_counter()
     result = blank = dataclasses.replace(blank, presolved=formulation.presolved())
     timings["presolve"], last = time.perf_counter() - began, None
-    for name, solver_limits in attempts(way.solvers, limits, patient=not family.needs_bound):
+    for name, solver_limits in attempts(
+        way.solvers, limits, patient=not family.decisions.needs_bound
+    ):
         progress(f"solving with {name}")
         earlier = dict(timings)
         for run in formulation.runs(name, solver_limits):
             began = time.perf_counter()
-            if (point := formulation.measure(run)) and headroom:
-                point.findings.checks["fidelity"] = _cost_of_deficit(way, point, headroom)
+            if isinstance(point := formulation.measure(run), Point):
+                last = point
+                if headroom:
+                    point.findings.checks["fidelity"] = _cost_of_deficit(way, point, headroom)
             result = graded(way, run, point, dataclasses.replace(blank, solver=name))
-            last = point or last
             timings["check"] += time.perf_counter() - began
             timings["setup"] = earlier["setup"] + run.setup_seconds
             timings["iterations"] = earlier["iterations"] + run.solve_seconds
             if result.status == "optimal":
-                return Solution(way, result, formulation, point)
+                return Solution(way, result, formulation, last)
         if result.status == "iteration_limit" and limits.max_iters:
             break
     if limits.expired():
@@ -261,7 +266,7 @@ def _may_jump(result: Result) -> bool:
     task, zero = result.task, result.value is not None and bool(result.message)
     if zero or task.probability or is_exact(task) or result.status == "time_limit":
         return False
-    return not family_of(task).teleportable
+    return not ensemble_of(task).teleportable(task.uses)
 
 
 def _clear_of_jump(solution: Solution, limits: Limits, progress: Progress) -> Solution:
@@ -273,14 +278,14 @@ def _clear_of_jump(solution: Solution, limits: Limits, progress: Progress) -> So
     """
     way, solved, asked = solution.route, solution.result.value, solution.route.task.fidelity
     assert asked is not None
-    if solution.point is None or not 0 < (success := solution.point.value) < 2:
+    if solution.point is None or not 0 < (success := solution.point.score) < 2:
         return solution
     half = route(changed(way.task, fidelity=None, probability=success / 2), way.settings)
     try:
         best = _solve(half.fitting(), limits, progress).result
     except TooLargeError as error:
         best = unsolved(way, "memory_limit", error.message)
-    allowed = ACCEPTED * way.settings.tol
+    allowed = way.allowed
     if best.value is None and solved is not None:
         message = f"this fidelity may be out of reach, and the check of that failed: {best.message}"
         return Solution(way, unsolved(way, best.status, message))

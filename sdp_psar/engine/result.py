@@ -12,8 +12,8 @@ from sdp_psar.system.display import html_fields, probability, upper_bound
 from sdp_psar.system.errors import PsarError
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, family_of
-from sdp_psar.task.words import describe, figure_names, maximised
+from sdp_psar.task.task import Task, ensemble_of, is_searched, objective_of
+from sdp_psar.task.words import describe, figure_names
 
 if TYPE_CHECKING:
     from sdp_psar.strategies.protocol import Protocol
@@ -55,8 +55,8 @@ class Result:
             "ambiguous" (the input is too close to a jump) or "refused" (in a batch, when a
             solver is missing).
         message: why there is no value, why the value is 0, or which limit cut a search short.
-        value: what was maximised: the success probability, or the fidelity. With the metric
-            "diamond" it is half the diamond distance, which was minimised.
+        value: what was maximised: the success probability, or the fidelity. With another
+            `metric` it is that figure: for "diamond", the least half diamond distance.
         at_most: for rounded or measured channels whose optimum can jump, a bound on the value of
             every set within their precision. A result that is "ambiguous" can have it too. With
             an `ancilla` it is the optimum for a memory without a bound, where that is cheap.
@@ -131,7 +131,7 @@ class Result:
         return {name: value for name, value in vars(self).items() if name != "_extract"}
 
     def _repr_html_(self) -> str:
-        tol, value_name = self._settings.tol, maximised(self.task)
+        tol, value_name = self._settings.tol, objective_of(self.task).name
         figures = {value_name: self.value}
         found = self.success_probability, self.fidelity
         for name, figure in zip(figure_names(self.task), found, strict=False):
@@ -190,7 +190,7 @@ class Result:
 def at_most_in_words(result: Result) -> str | None:
     if result.at_most is None:
         return None
-    if result.task.ancilla is not None:
+    if is_searched(result.task):
         return f"{upper_bound(result.at_most)}, with a memory of any size"
     return f"{upper_bound(result.at_most)}, for any input within the precision"
 
@@ -201,7 +201,7 @@ def outcome_rows(task: Task, outcomes: Sequence[Sequence[float]], tol: float) ->
         return []
     return [
         [name, *(probability(max(chance, 0), tol) for chance in (*row, 1 - sum(row)))]
-        for name, row in zip(family_of(task).members, outcomes, strict=False)
+        for name, row in zip(ensemble_of(task).names, outcomes, strict=False)
     ]
 
 

@@ -1,47 +1,87 @@
-"""Before anything is built: which model takes a task, will it fit, and which solvers are tried?"""
+"""Before anything is built: which method takes a task, will it fit, and which solvers are tried?"""
 
 import dataclasses
 import functools
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sdp_psar.conic.footprint import Footprint
 from sdp_psar.conic.judge import ACCEPTED
 from sdp_psar.conic.solvers import catalogue
+from sdp_psar.engine.advice import Adviser, flags, in_words
 from sdp_psar.engine.attempts import fitting_solvers
-from sdp_psar.models.chain.model import ChainSearch, unserved
-from sdp_psar.models.comb.model import Comb
-from sdp_psar.models.comb.picos_check import PicosComb
-from sdp_psar.models.covariant.lp import Theorem1
-from sdp_psar.models.covariant.model import Covariant
-from sdp_psar.models.gram.model import Gram
-from sdp_psar.models.model import Formulation, Model
-from sdp_psar.models.paths.model import Paths
-from sdp_psar.system.errors import MeaninglessError
+from sdp_psar.engine.methods import BY_NAME, METHODS, Method, ProgramMethod, SearchMethod
+from sdp_psar.models.model import Formulation
+from sdp_psar.system.errors import MeaninglessError, Objection
 from sdp_psar.system.resources import memory_budget, require_memory
-from sdp_psar.task.options import OPTIONS
+from sdp_psar.task.options import OPTIONS, SETTING_OPTIONS
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, can_fail, changed, family_of
+from sdp_psar.task.task import Task, ensemble_of, family_of, is_searched, objective_of
 
-# The smallest first: of those that the options select, the first with no objection is taken.
-MODELS: tuple[Model, ...] = (Theorem1(), Covariant(), Gram(), Paths(), Comb(), PicosComb())
 # Python with NumPy and SciPy, and no solver.
 _SEARCH_PROCESS_BYTES = 1.5e8
 
 
 @dataclass(frozen=True)
-class Route:
-    """A task as it will be solved, and by which model. `settings` names that model too."""
+class Route(ABC):
+    """A task as it will be solved, and by which method.
+
+    `settings` names that method, while `asked` are the settings as they were given.
+    """
 
     task: Task
-    settings: Settings
-    model: Model
+    asked: Settings
+    method: Method
 
-    def footprint(self, presolve: bool) -> Footprint:
-        return self.model.footprint(self.task, family_of(self.task), presolve)
+    @functools.cached_property
+    def settings(self) -> Settings:
+        return dataclasses.replace(self.asked, model=self.method.name)
+
+    @abstractmethod
+    def footprint(self, presolve: bool) -> Footprint: ...
 
     @functools.cached_property
     def size(self) -> Footprint:
         return self.footprint(self.settings.presolve)
+
+    @property
+    @abstractmethod
+    def solvers(self) -> tuple[str, ...]: ...
+
+    @property
+    @abstractmethod
+    def memory(self) -> float:
+        """The estimated peak in bytes, with the first solver."""
+
+    @abstractmethod
+    def require_protocol_fit(self) -> None: ...
+
+    @abstractmethod
+    def _advice(self) -> str: ...
+
+    @property
+    def allowed(self) -> float:
+        """How far a check may be off."""
+        return objective_of(self.task).on_score(ACCEPTED * self.settings.tol)
+
+    @property
+    def fits(self) -> bool:
+        return self.memory <= memory_budget(self.settings.memory_limit)
+
+    def fitting(self) -> "Route":
+        """Return this route, or refuse it with advice if it would not fit in memory."""
+        what = f"model {self.method.name} at N={self.task.uses}, d={self.task.dim}"
+        advice = "try a smaller N" if self.fits else self._advice()  # Advice takes time to find.
+        require_memory(what, self.memory, advice, self.settings.memory_limit)
+        return self
+
+
+class ProgramRoute(Route):
+    method: ProgramMethod
+
+    def footprint(self, presolve: bool) -> Footprint:
+        return self.method.model().footprint(self.task, family_of(self.task), presolve)
 
     @functools.cached_property
     def solvers(self) -> tuple[str, ...]:
@@ -49,55 +89,37 @@ class Route:
 
     @property
     def memory(self) -> float:
-        """The estimated peak in bytes, with the first solver."""
         return catalogue.memory_needed(self.solvers[0], self.size)
 
-    def fitting(self) -> "Route":
-        """Return this route, or refuse it with advice if it would not fit in memory."""
-        what = f"model {self.model.name} at N={self.task.uses}, d={self.task.dim}"
-        require_memory(what, self.memory, self._advice(), self.settings.memory_limit)
-        return self
-
-    def _advice(self) -> str:
-        task, settings, family = self.task, self.settings, family_of(self.task)
-        if not settings.presolve:
-            first: str | None = "it with the presolve"
-        elif settings.solver != "auto" and settings.frontend == "cvxpy":
-            first = "--solver auto"
-        elif task.storage == "general":
-            first = "--storage adaptive"
-        else:
-            first = self.model.advice(task, family)
-        if first:
-            smaller = f"try {first}, or a smaller N or d"
-        else:
-            smaller = "try a smaller N or d" + (", or fewer gates" if family.members else "")
-        return smaller + self._offer_of_search()
-
-    def _offer_of_search(self) -> str:
-        task, family, flags = self.task, family_of(self.task), "--ancilla 2"
-        if can_fail(task):
-            return ""
-        if not family.members and task.success == "equal":  # A group has one optimum for both.
-            task, flags = changed(task, success="average"), f"{flags} --success average"
-        if unserved(task, family):
-            return ""
-        search = SearchRoute(changed(task, ancilla=2), self.settings, ChainSearch())
-        if search.memory > memory_budget(self.settings.memory_limit):
-            return ""
-        return f"; or {flags} searches for a good protocol with a small memory"
-
     def formulate(self) -> Formulation:
-        return self.model.formulate(self.task, family_of(self.task), self.settings)
+        return self.method.model()(self.task, family_of(self.task), self.settings)
 
     def require_protocol_fit(self) -> None:
-        self.model.require_protocol_fit(self.task, family_of(self.task), self.settings.memory_limit)
+        family, limit = family_of(self.task), self.settings.memory_limit
+        self.method.model().require_protocol_fit(self.task, family, limit)
+
+    def _advice(self) -> str:
+        adviser = Adviser(self.task, self.asked, _answer_in_memory)
+        ensemble = ensemble_of(self.task)
+        advice = "try a smaller N or d" + (", or fewer gates" if ensemble.finite else "")
+        if offers := adviser.offers(_too_large(self).remedies):
+            same = offers[0].keys() <= {"covariant", *SETTING_OPTIONS}
+            advice = f"{in_words(offers[0])}{', which has the same optimum' * same}, or {advice}"
+        # It must be the same question. Under a symmetry, either success has the same optimum.
+        harmless = {"ancilla", *SETTING_OPTIONS, *["success"] * ensemble.symmetric}
+        search = adviser.completed({"ancilla": 2})
+        if search and search.keys() <= harmless:
+            advice += f"; or {flags(search)} searches for a good protocol with a small memory"
+        return advice
 
 
 class SearchRoute(Route):
-    """The route of a task with a bounded memory, which takes no conic solver."""
+    method: SearchMethod
 
-    @functools.cached_property
+    def footprint(self, presolve: bool) -> Footprint:
+        return self.method.search().footprint(self.task)
+
+    @property
     def solvers(self) -> tuple[str, ...]:
         return ("l-bfgs",)
 
@@ -105,51 +127,99 @@ class SearchRoute(Route):
     def memory(self) -> float:
         return _SEARCH_PROCESS_BYTES + self.size.build_bytes
 
+    def require_protocol_fit(self) -> None:
+        """A search holds many copies of its protocol, so that fits if the search does."""
+
     def _advice(self) -> str:
         return "try a smaller --ancilla, --record or N"
 
 
-def _search_route(task: Task, settings: Settings) -> SearchRoute:
-    model, family = ChainSearch(), family_of(task)
-    if objection := model.objection(task, family) or family.objection():
-        raise MeaninglessError(objection)
-    for name in ("model", "frontend", "solver", "presolve"):
-        option, value = OPTIONS[name], getattr(settings, name)
-        if value not in (option.default, model.name):
-            given = "--no-presolve" if option.kind is bool else f"{option.flag} {value}"
-            raise MeaninglessError(f"--ancilla is not for {given}, as a search solves no SDP")
-    return SearchRoute(task, dataclasses.replace(settings, model=model.name), model)
-
-
 def route(task: Task, settings: Settings) -> Route:
-    """Choose the model. This allocates nothing, and does not yet refuse a task for its size.
+    """Choose the method. This allocates nothing, and does not yet refuse a task for its size.
 
     Raises:
-        MeaninglessError: no model that the options allow takes the task.
+        MeaninglessError: no method that the options allow takes the task.
     """
-    if task.ancilla is not None or settings.model == ChainSearch.name:
-        return _search_route(task, settings)
-    family = family_of(task)
-    if task.fidelity and 0 < 1 - task.fidelity < ACCEPTED * settings.tol:
-        raise MeaninglessError(
-            "this fidelity cannot be told from 1 at this tolerance; give 1, or a smaller --tol"
-        )
-    if objection := family.objection():
-        raise MeaninglessError(objection)
-    if task.covariant and family.members:
-        raise MeaninglessError(
-            "--covariant needs a group (unitary or phase gates), and a finite set is not one"
-        )
-    for model in MODELS:
-        selected = model.name == settings.model or (settings.model == "auto" and model.automatic)
-        if not selected or model.frontend != settings.frontend:
-            continue
-        # The last model is the most general, so its objection is the one to show.
-        if (objection := model.objection(task, family)) is None:
-            named = dataclasses.replace(settings, model=model.name)
-            return Route(model.as_solved(task), named, model)
-    offered = " and ".join(x.name for x in MODELS if x.frontend == settings.frontend)
+    way = _chosen(task, settings)
+    if isinstance(way, Route):
+        return way
+    offers = Adviser(task, settings, _answer).offers(way.remedies)
     raise MeaninglessError(
-        objection
-        or f"--frontend {settings.frontend} has only --model {offered}, not {settings.model}"
+        "; ".join(filter(None, (way.reason, ", or ".join(map(in_words, offers)))))
     )
+
+
+def _answer(task: Task, settings: Settings) -> Objection | str:
+    way = _chosen(task, settings)
+    return way.method.name if isinstance(way, Route) else way
+
+
+def _answer_in_memory(task: Task, settings: Settings) -> Objection | str:
+    way = _chosen(task, settings)
+    if not isinstance(way, Route):
+        return way
+    return way.method.name if way.fits else _too_large(way)
+
+
+def _too_large(way: Route) -> Objection:
+    remedies: list[Mapping[str, object]] = [
+        {"presolve": True},
+        {"solver": "auto"},
+        *way.method.smaller,
+    ]
+    if way.task.storage == "general":
+        remedies.append({"storage": "adaptive"})
+    return Objection("it does not fit in memory", *remedies)
+
+
+def _chosen(task: Task, settings: Settings) -> Route | Objection:
+    way = _search(task, settings) if is_searched(task) else _program(task, settings)
+    if isinstance(way, ProgramRoute) and settings.solver != "auto":
+        return catalogue.unsuited(settings.solver, settings.frontend, lambda: way.size) or way
+    return way
+
+
+def _search(task: Task, settings: Settings) -> Route | Objection:
+    (method,) = (each for each in METHODS if isinstance(each, SearchMethod))
+    if objection := method.objection(task) or ensemble_of(task).objection():
+        return objection
+    for name in ("model", "frontend", "solver", "presolve"):
+        option, value = OPTIONS[name], getattr(settings, name)
+        if value not in (option.default, method.name):
+            given = "--no-presolve" if option.kind is bool else f"{option.flag} {value}"
+            reason = f"--ancilla is not for {given}, as a search solves no SDP"
+            return Objection(reason, {name: option.default}, {"ancilla": None, "record": 1})
+    return SearchRoute(task, settings, method)
+
+
+def _program(task: Task, settings: Settings) -> Route | Objection:
+    other_method = {"model": "auto"}, {"frontend": "cvxpy"}
+    if isinstance(BY_NAME.get(settings.model), SearchMethod):
+        reason = f"model {settings.model} searches within a bounded memory, so it needs --ancilla"
+        return Objection(reason, {"ancilla": 2}, {"model": "auto"})
+    if objection := _meaningless(task, settings):
+        return objection
+    offered = [
+        x for x in METHODS if isinstance(x, ProgramMethod) and x.frontend == settings.frontend
+    ]
+    names = " and ".join(each.name for each in offered)
+    objection = Objection(f"--frontend {settings.frontend} has only model {names}")
+    for method in offered:
+        if method.name == settings.model or (settings.model == "auto" and method.automatic):
+            if (found := method.objection(task)) is None:
+                return ProgramRoute(method.as_solved(task), settings, method)
+            objection = found  # The last method is the most general, so its objection is shown.
+    return Objection(objection.reason, *other_method, *objection.remedies)
+
+
+def _meaningless(task: Task, settings: Settings) -> Objection | None:
+    """Say why no program can be asked this."""
+    if task.fidelity and 0 < 1 - task.fidelity < ACCEPTED * settings.tol:
+        reason = "this fidelity cannot be told from 1 at this --tol"
+        return Objection(reason, {"fidelity": 1})
+    if objection := ensemble_of(task).objection():
+        return objection
+    if task.covariant and not ensemble_of(task).symmetric:
+        reason = "--covariant needs a group (unitary or phase gates), and a finite set is not one"
+        return Objection(reason, {"covariant": False})
+    return None

@@ -1,59 +1,74 @@
 """The figures of merit: how what is retrieved is compared with the target.
 
-To add a distance, put a `Distance` in `METRICS`, and its program in `models/distances.py`. To
-simulate it, state it once more in `protocols/_statements.py`.
+To add one, put a `Linear` or a `Distance` in `METRICS`. A distance also needs its program in
+`models/distances.py`. To simulate either, state it once more in `protocols/_statements.py`.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING
 
 from sdp_psar.families.targets import Target
+
+if TYPE_CHECKING:
+    from sdp_psar.algebra.arrays import Array
+    from sdp_psar.families.example import Example
 
 
 @dataclass(frozen=True)
 class Metric:
-    """The fidelity. It is linear in the strategy, as the success probability is.
+    """A figure in `words`, which no channel takes beyond `poorest` and `best`.
 
-    Attributes:
-        is_distance: the value is minimised, by a program of its own that maximises 1 minus it.
-            Unlike a fidelity, a distance is defined for any target, but has no certificate.
+    It is minimised if `best` is the smaller. Any but the fidelity is for a finite set and a
+    protocol that cannot fail. It is then defined for every target, but has no proof and no search.
     """
 
     name: str
-
-    is_distance: ClassVar[bool] = False
-
-    def objection(self, target: Target, finite: bool, probability: float | None) -> str | None:
-        """Say why this cannot be asked of that target, of a group, or at that probability."""
-        return None
-
-    def value_name(self, target: Target, probability: float | None) -> str:
-        """Say what the value of a task is: the figure that the task does not fix."""
-        chance, quality = target.figures
-        return chance if probability is None else quality
-
-
-@dataclass(frozen=True)
-class Distance(Metric):
-    """A distance from 0 to 1 between channels, for a finite set and a protocol that cannot fail."""
-
     words: str
-
-    is_distance = True
+    poorest: float
+    best: float
 
     def objection(self, target: Target, finite: bool, probability: float | None) -> str | None:
-        if target.classical or not finite:
-            subject = "a label" if finite else "a group"
-            return f"--metric {self.name} is not for {subject}; use --metric fidelity"
+        """Say why this cannot be asked of that target, of those boxes, or at that probability."""
+        if not finite:
+            return f"--metric {self.name} is not for a group; use --metric fidelity"
         if probability != 1:
             return f"--metric {self.name} needs --probability 1"
         return None
 
-    def value_name(self, target: Target, probability: float | None) -> str:
-        return self.words
+
+@dataclass(frozen=True)
+class Fidelity(Metric):
+    """Its product with the success probability is linear, so either of the two may be fixed."""
+
+    def objection(self, target: Target, finite: bool, probability: float | None) -> str | None:
+        return None
 
 
-FIDELITY = Metric("fidelity")
+@dataclass(frozen=True)
+class Linear(Metric):
+    """Tr JO, for the retrieved Choi matrix J and an operator O of each member."""
+
+    def operator(self, example: Example) -> Array:
+        """Return the Hermitian O, on out ⊗ in. The trace of J is the input's dimension."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Distance(Metric):
+    """A convex distance between channels, which has a program of its own."""
+
+    poorest: float = 1.0
+    best: float = 0.0
+
+    def objection(self, target: Target, finite: bool, probability: float | None) -> str | None:
+        if finite and target.classical:
+            return f"--metric {self.name} is not for a label; use --metric fidelity"
+        return super().objection(target, finite, probability)
+
+
+FIDELITY = Fidelity("fidelity", "fidelity", poorest=0.0, best=1.0)
 DIAMOND = Distance("diamond", "half diamond distance")
 # The values of the option `metric`, the default first.
 METRICS: dict[str, Metric] = {metric.name: metric for metric in (FIDELITY, DIAMOND)}

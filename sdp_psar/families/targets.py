@@ -139,10 +139,12 @@ class Listed(Target):
 
 
 @dataclass(frozen=True)
-class Expression(Listed):
+class Expression(Target):
     """An expression in the gate U, such as `controlled(U)`."""
 
     expression: str = "U"
+
+    from_entries = False
 
     def objection(self, boxes: GateSet | ChannelSet) -> str | None:
         from sdp_psar.reading.gate_set import GateSet

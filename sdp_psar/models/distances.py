@@ -3,8 +3,7 @@
 To add one, put its `Distance` in `METRICS` (families/metrics.py), write a `DistanceProgram` here,
 and pair the two in `PROGRAMS`. The models reach it through the functions at the end.
 
-A program maximises the closeness, which is 1 minus the distance: the least over the members, or
-its mean.
+The score of a member is its closeness, which is 1 minus the distance.
 """
 
 from abc import ABC, abstractmethod
@@ -18,10 +17,10 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.conic.maps import KrausMap, identity_map, partial_trace_map
 from sdp_psar.conic.packing import Entries, pack
 from sdp_psar.conic.program import Block, Program, ProgramBuilder, matrix_block
-from sdp_psar.families.family import Example, Family, Shape
+from sdp_psar.families.example import Example, Shape
+from sdp_psar.families.family import Family
 from sdp_psar.families.metrics import DIAMOND, Metric
 from sdp_psar.system.errors import MeaninglessError
-from sdp_psar.task.task import Task
 
 
 class Comparison(NamedTuple):
@@ -110,14 +109,13 @@ PROGRAMS: dict[Metric, DistanceProgram] = {DIAMOND: HalfDiamond()}
 
 def distance_program(family: Family) -> DistanceProgram:
     """Return the program of the distance that the family is asked for."""
-    metric = family.question.metric
+    metric = family.objective.metric
     if metric not in PROGRAMS:
         raise MeaninglessError(f"--metric {metric.name} has no program in models/distances.py")
     return PROGRAMS[metric]
 
 
 def minimise_distance(
-    task: Task,
     family: Family,
     builder: ProgramBuilder,
     retrieved: Sequence[tuple[Example, Mapping[str, KrausMap]]],
@@ -125,10 +123,7 @@ def minimise_distance(
 ) -> Program:
     """Finish a program. Each member comes with the maps that give its J, on out ⊗ in."""
     distance = distance_program(family)
-    if task.success == "equal":  # All members share one closeness, which is then the least.
-        weights, picks = np.ones(1), np.ones((len(retrieved), 1))
-    else:
-        weights, picks = family.prior, np.eye(len(retrieved))
+    weights, picks = family.objective.shares(family.ensemble.prior)
     builder.add(Block("closeness", "nonnegative", len(weights)))
     for member, (example, maps) in enumerate(retrieved):
         wanted = pack(example.choi, hermitian)
@@ -138,18 +133,17 @@ def minimise_distance(
 
 
 def distance_shortfall(
-    task: Task,
     family: Family,
     program: Program,
     primal: Entries,
     differences: Sequence[Array],
-    value: float,
+    score: float,
 ) -> float:
-    """By how much does a solution fail to show its value, for the J − C that it really has?"""
+    """By how much does a solution fail to show its score, for the J − C that it really has?"""
     distance = distance_program(family)
     each = [
         distance.shown(program, primal, member, family.shape, difference)
         for member, difference in enumerate(differences)
     ]
-    shown = np.max(each) if task.success == "equal" else family.prior @ each
-    return float(np.maximum(0, shown - (1 - value)))
+    closeness = family.objective.combined(1 - np.array(each), family.ensemble.prior)
+    return float(np.maximum(0, score - closeness))

@@ -13,14 +13,11 @@ ZERO, CLEAR = 1e-12, 1e-6
 
 
 def clear_rank(singular: Array, family: Family, scale: float = 1.0) -> int:
-    doubt = max(CLEAR, family.doubt())
+    doubt = max(CLEAR, family.decisions.doubt())
     if doubt > 1 or ((singular > ZERO * scale) & (singular < doubt * scale)).any():
-        advice = "use --model gram" if family.members else "give the noise by name or exactly"
-        if not family.members and family.noise and family.noise.channels[0].expressions:
-            advice = "list a finite set with --gates or --channels, which gets more digits"
         raise AmbiguousError(
             "the channels nearly obey a relation at which the optimum jumps, and this model "
-            f"cannot tell whether it holds; {advice}, or use --probability 1"
+            f"cannot tell whether it holds; {family.decisions.way_out()}, or use --probability 1"
         )
     return int((singular >= doubt * scale).sum())
 

@@ -17,7 +17,7 @@ from sdp_psar.combs import (
     tensor,
     wires_of,
 )
-from sdp_psar.families.family import Example
+from sdp_psar.families.example import Example
 from sdp_psar.models.general import process_checks
 from sdp_psar.strategies.process import process_wires
 from sdp_psar.task.task import Task, family_of

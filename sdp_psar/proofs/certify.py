@@ -16,7 +16,7 @@ from sdp_psar.proofs.verifier.verify import shown_by
 from sdp_psar.system.errors import InputError, PsarError, TooLargeError
 from sdp_psar.system.progress import Progress
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, changed, family_of, is_noisy, metric_of
+from sdp_psar.task.task import Task, changed, ensemble_of, is_noisy, is_searched, objective_of
 
 # Bounds are rounded outward to this denominator, which is finer than any solver's accuracy.
 _DIGITS = 10**13
@@ -26,19 +26,19 @@ _NARROW = 100
 
 def provable(task: Task) -> tuple[StatedTask, str]:
     """Return the task in exact numbers with the method that proves it, or say why none does."""
-    if task.ancilla is not None:
+    if is_searched(task):
         raise InputError("--ancilla cannot be certified, as a search proves no optimum")
-    if metric_of(task).is_distance:
+    if not objective_of(task).is_fidelity:
         raise InputError(
             f"--metric {task.metric} cannot be certified; a fidelity at --probability 1 can"
         )
-    family = family_of(task)
-    if not family.members and is_noisy(task):
+    ensemble = ensemble_of(task)
+    if not ensemble.finite and is_noisy(task):
         raise InputError("noise is certified only for a finite set; give --gates or --channels")
-    if not (family.members or family.walk):
+    if not (ensemble.finite or ensemble.walk):
         raise InputError(f"no proof is known for the family {task.gates or task.channels}")
-    if family.members and (objection := family.objection()):
-        raise InputError(objection)
+    if ensemble.finite and (objection := ensemble.objection()):
+        raise InputError(objection.reason)
     if task.channels and task.probability != 1:
         raise InputError("--channels are certified only with --probability 1")
     stated = state(with_exact_gates(task))

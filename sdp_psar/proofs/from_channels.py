@@ -37,7 +37,7 @@ def proofs(
 ) -> Iterator[dict[str, Any]]:
     """Yield proofs to try, the sharpest first."""
     solution = solved(task, settings, progress)
-    levels = map(solution.formulation.family.multiplication, range(task.uses))
+    levels = map(solution.formulation.family.spaces.multiplication, range(task.uses))
     maps = [_texts(np.hstack([x.toarray() for row in each for x in row])) for each in levels]
     for margin in _MARGINS:
         with precision(stated):
@@ -53,14 +53,14 @@ def _prices(stated: StatedTask, solution: Solved) -> tuple[Fraction, ...]:
 
 
 def _price(solution: Solved, name: str, side: int) -> Array:
-    return unpack(solution.prices[name], side, not solution.formulation.family.real)
+    return unpack(solution.prices[name], side, not solution.formulation.family.spaces.real)
 
 
 def _retrieval_price(solution: Solved) -> Array:
     """The copies of a block of the memory share its price."""
     family, parts = solution.formulation.family, []
-    blocks, inputs = family.memory_blocks(), family.shape.input
-    for at, placement in family.placements():
+    blocks, inputs = family.spaces.memory_blocks(), family.shape.input
+    for at, placement in family.spaces.placements():
         price = _price(solution, f"retrieval{blocks[at].suffix}", inputs * blocks[at].side)
         back = np.kron(np.eye(inputs), np.linalg.pinv(placement.toarray()))
         parts.append(back.conj().T @ price @ back / blocks[at].copies)
@@ -85,7 +85,8 @@ def _upper(stated: StatedTask, basis: Basis, solution: Solved, margin: float) ->
         )
         storage.insert(0, _texts(later))
     parts = {"retrieval": _texts(retrieval), "storage": storage}
-    return parts | ({"prices": list(map(str, prices))} if stated.success == "equal" else {})
+    worst = solution.formulation.family.objective.worst
+    return parts | ({"prices": list(map(str, prices))} if worst else {})
 
 
 def _lower(task: Task, solution: Solved, margin: float) -> dict[str, Any]:

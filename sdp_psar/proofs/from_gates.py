@@ -15,7 +15,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.flint import working_precision
 from sdp_psar.algebra.precise import precise, rounded, solve
 from sdp_psar.conic.packing import unpack
-from sdp_psar.families.finite.finite_set import FiniteSet
+from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.models.gram.protocol import from_gram
 from sdp_psar.models.gram.storage import carried_dimension, stacked, use_maps
 from sdp_psar.proofs.solved import Solved, solved_unless_zero
@@ -67,7 +67,7 @@ def proofs(
     """Yield proofs to try, the sharpest first. The last has no lower bound."""
     solution = solved_unless_zero(task, settings, progress)
     family = solution.formulation.family if solution else family_of(task)
-    assert isinstance(family, FiniteSet)
+    assert isinstance(family, SetFamily)
     maker = _Maker(task, family)
     margin = max(settings.tol / _MARGIN_DIVISOR, _LEAST_MARGIN) if solution else _LEAST_MARGIN
     for attempt in range(_ATTEMPTS):
@@ -90,13 +90,13 @@ def proofs(
 class _Maker:
     """Turns matrices in the solver's basis into ones that the gates or the monomials index."""
 
-    def __init__(self, task: Task, family: FiniteSet) -> None:
-        self.task, self.family, self.spaces = task, family, family.spaces
-        self.values, self.amplitudes, bits = self.spaces.precise
+    def __init__(self, task: Task, family: SetFamily) -> None:
+        self.task, self.family, self.whitened = task, family, family.decisions.whitened
+        self.values, self.amplitudes, bits = self.whitened.precise
         self.count, self.size = self.values.shape
         self.side, self.carried = task.dim**task.copies, carried_dimension(task, family)
         # Close gates make every matrix on them ill-conditioned by this many digits.
-        self.lost = math.ceil(-2 * math.log10(self.spaces.smallest or _UNDERFLOWED))
+        self.lost = math.ceil(-2 * math.log10(self.whitened.smallest or _UNDERFLOWED))
         self.bits, self.digits = 2 * bits, _GATE_DIGITS + 2 * self.lost
         with working_precision(self.bits):
             self.inverse = solve(self.values.conj().T @ self.values, self.values.conj().T)
@@ -108,7 +108,7 @@ class _Maker:
         margin *= max(1.0, float(abs(z).max()))
         with working_precision(self.bits):
             prices, lacking = self._prices(solution), _lacking(z)
-            if multipliers := self.family.multipliers():
+            if multipliers := self.family.spaces.multipliers():
                 assert self.amplitudes is not None
                 weights = precise([[x.numerator] for x in prices])
                 weights = weights / precise([[x.denominator] for x in prices])
@@ -126,11 +126,11 @@ class _Maker:
                 "storage": self._in_monomials(self._costs(solution, z), margin),
                 "retrieval": _texts(retrieval, self.digits),
             }
-        return parts | ({"prices": list(map(str, prices))} if self.task.success == "equal" else {})
+        return parts | ({"prices": list(map(str, prices))} if self.family.objective.worst else {})
 
     def _prices(self, solution: Solved | None) -> list[Fraction]:
         """Return the weights of the gates in the objective."""
-        equal, uniform = self.spaces.equal, [Fraction(1, self.count)] * self.count
+        equal, uniform = self.whitened.equal, [Fraction(1, self.count)] * self.count
         if not equal:
             return list(map(Fraction, self.task.prior or uniform))
         if not solution:
@@ -149,13 +149,13 @@ class _Maker:
         def given(name: str, side: int) -> Array:
             if not solution:
                 return np.zeros((side, side))
-            return unpack(solution.prices[name], side, hermitian=not self.family.real)
+            return unpack(solution.prices[name], side, hermitian=not self.family.spaces.real)
 
         late = self.side // carried
         later = np.einsum("iaib->ab", z.reshape(late, -1, late, len(z) // late))
         if task.storage == "parallel":
             cost, lacking = given("probe", carried), 0.0
-            for block in family.parallel_blocks():
+            for block in family.spaces.parallel_blocks():
                 maps = [np.kron(np.eye(carried), part) for part in block.kraus[0]]
                 gain = sum(t.conj().T @ later @ t for t in maps) / block.weight
                 allowed = np.kron(cost, np.eye(block.kraus[0][0].shape[1]))
@@ -163,7 +163,7 @@ class _Maker:
             return [cost + lacking * np.eye(carried)]
         costs = []
         for use in reversed(range(task.uses)):
-            cost = given(f"tooth {use}", carried * family.size(use))
+            cost = given(f"tooth {use}", carried * family.spaces.size(use))
             gain = sum(t.conj().T @ later @ t for t in use_maps(family, use, carried))
             later = cost + _lacking(np.kron(np.eye(task.dim), cost) - gain) * np.eye(len(cost))
             costs.append(later)
@@ -181,7 +181,7 @@ class _Maker:
             wide = np.kron(carried, change)
             room = margin * (len(costs) - degree) * np.kron(carried, moments)
             storage.append(_texts(wide.conj().T @ costs[degree] @ wide + room))
-            maps, lower = self.family.multiplication(degree), monomials(degree, dim)
+            maps, lower = self.family.spaces.multiplication(degree), monomials(degree, dim)
             columns = [
                 maps[x[-1] // dim][x[-1] % dim] @ change[:, lower[x[:-1]]]
                 for x in monomials(degree + 1, dim)
@@ -204,7 +204,7 @@ class _Maker:
             return teeth | {"kraus": _texts(_SHRUNK * kraus.reshape(-1, kraus.shape[2]))}
         assert self.amplitudes is not None
         with working_precision(self.bits):
-            success, equal = precise(blocks["success"]), self.spaces.equal
+            success, equal = precise(blocks["success"]), self.whitened.equal
             success = equal.beyond_gates(success) if equal else success
             success = self.amplitudes @ success @ self.amplitudes.conj().T
             # Half of the mixed part goes on telling the gates apart, which makes C definite.

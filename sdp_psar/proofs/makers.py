@@ -35,7 +35,7 @@ def method_for(task: StatedTask, covariant: bool) -> Method:
     """Return the method to ask. Its verifier may still refuse the task."""
     if monomials.fits(task) and not covariant:
         return MONOMIALS
-    if not task.members:
+    if isinstance(task.gates, str):  # The name of a group.
         return WALK
     if task.probability == 1 or not task.of_clean_gates:
         return CHANNELS

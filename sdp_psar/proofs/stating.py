@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from sdp_psar.algebra.flint import working_precision
-from sdp_psar.families.finite.finite_set import FiniteSet
+from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.families.targets import SAME
 from sdp_psar.proofs.verifier.balls import READING_BITS
 from sdp_psar.proofs.verifier.boxes import expressions, kraus_of
@@ -17,7 +17,7 @@ from sdp_psar.reading.channels.named import measured
 from sdp_psar.reading.gate_set import GateSet
 from sdp_psar.reading.precision import exactly_complete, exactly_one_channel
 from sdp_psar.system.errors import AmbiguousError, InputError, PsarError
-from sdp_psar.task.task import Task, can_fail, changed, family_of, is_noisy, target_of
+from sdp_psar.task.task import Task, can_fail, changed, ensemble_of, family_of, is_noisy, target_of
 
 # A matrix of numbers with a longer side is not spelt out in a statement.
 _LARGEST_TABLE = 8
@@ -70,9 +70,9 @@ def _as_written(task: Task) -> Task:
 
 def _ranks(task: Task) -> object:
     family = family_of(task)
-    if not isinstance(family, FiniteSet):
-        return family.impossible()
-    spaces = family.spaces
+    if not isinstance(family, SetFamily):
+        return None
+    spaces = family.decisions.whitened
     maps = [x.retrieval.shape if x.retrieval is not None else None for x in spaces.components]
     return spaces.sizes, maps, spaces.equal.rank if spaces.equal else None
 
@@ -105,14 +105,14 @@ def _decimal(number: float | None) -> Fraction | None:
 def _target_name(task: Task) -> str:
     """A target that lists a channel for each member is stated as that list, not by its name."""
     target = target_of(task)
-    if family_of(task).listed and not (target.conjugated or target.transposed):
+    if ensemble_of(task).listed and not (target.conjugated or target.transposed):
         return SAME.name
     stated_target(target.name)  # One that the verifier does not know is refused here.
     return target.name
 
 
 def state(task: Task) -> StatedTask:
-    family, boxes = family_of(task), task.channels or task.gates
+    ensemble, boxes = ensemble_of(task), task.channels or task.gates
     assert boxes is not None, "a task has gates or channels"
     weights = [
         Fraction(weight).limit_denominator(_PRIOR_DENOMINATOR) for weight in task.prior or ()
@@ -129,6 +129,6 @@ def state(task: Task) -> StatedTask:
         _decimal(task.fidelity),
         _decimal(task.probability),
         tuple(weight / sum(weights) for weight in weights) or None,
-        _each_spelt(task.noise.channels, family.before_noise) if task.noise else (),
-        _each_spelt(family.listed.channels, 2) if family.listed else (),
+        _each_spelt(task.noise.channels, ensemble.before_noise) if task.noise else (),
+        _each_spelt(ensemble.listed.channels, 2) if ensemble.listed else (),
     )

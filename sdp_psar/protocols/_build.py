@@ -14,7 +14,7 @@ from sdp_psar.system.checks import choice, require_kind, warn_of
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.progress import Progress
 from sdp_psar.task.settings import Settings, settings_from
-from sdp_psar.task.task import Task, family_of
+from sdp_psar.task.task import Task, ensemble_of
 
 NAMES = ("paper", "solved", "port-based", "compressed-ports")
 _KNOWN = {
@@ -56,4 +56,4 @@ def build(task: Task, name: str, settings: Settings, progress: Progress) -> Prot
             f"{name} is no protocol for noise that changes the dimension; use --protocol solved"
         )
     known = _KNOWN[name](task, settings.memory_limit)
-    return dataclasses.replace(known, notices=family_of(task).notices)
+    return dataclasses.replace(known, notices=ensemble_of(task).notices)

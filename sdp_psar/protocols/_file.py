@@ -30,6 +30,7 @@ from sdp_psar.system.text import one_line
 from sdp_psar.task.options import SETTING_OPTIONS
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
+from sdp_psar.task.task import objective_of
 
 FORMAT_VERSION = 4
 _KINDS: dict[str, type[Protocol]] = {
@@ -102,11 +103,14 @@ def _assemble(text: str, array: Callable[[str], Array], shown: str) -> Protocol:
     retrieval, value = array("retrieval"), header.get("value")
     teeth = [array(f"tooth_{at}") for at in range(header["teeth"])]
     teeth, retrieval = kind._with_all_indices(teeth, retrieval)
-    if value:  # A distance may be 0.
+    task = from_options(header["task"])[0]
+    if value and objective_of(task).is_fidelity:
         value = share("its value", value)
+    elif value and objective_of(task).clipped(value) != value:
+        raise InputError(f"its value {value} is no {objective_of(task).name}")
     return kind(
         one_line(str(header["name"])),
-        from_options(header["task"])[0],
+        task,
         tuple(teeth),
         array("encoder"),
         retrieval,

@@ -5,7 +5,6 @@ import dataclasses
 from sdp_psar.engine.pipeline import execute
 from sdp_psar.engine.result import Result
 from sdp_psar.engine.route import route
-from sdp_psar.families.metrics import FIDELITY
 from sdp_psar.models.covariant.model import WalkFormulation
 from sdp_psar.protocols._build import build
 from sdp_psar.strategies.circuits.ladder_plan import Ladder, has_ladder, require_short
@@ -16,13 +15,13 @@ from sdp_psar.system.errors import PsarError
 from sdp_psar.system.progress import Progress
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, changed, is_exact, metric_of
+from sdp_psar.task.task import Task, changed, is_exact, is_searched, objective_of
 
 
 def gives_ladder(task: Task, settings: Settings) -> bool:
     """Is the circuit of this task made from a covariant solution, with no protocol?"""
-    group = task.gates in ("unitary", "phase") and metric_of(task) == FIDELITY
-    if not (group and has_ladder(task)) or task.ancilla is not None or settings.frontend != "cvxpy":
+    group = task.gates in ("unitary", "phase") and objective_of(task).is_fidelity
+    if not (group and has_ladder(task)) or is_searched(task) or settings.frontend != "cvxpy":
         return False
     # An exact ladder needs only the value, and any other the weights of a walk.
     return settings.model != "comb" and (is_exact(task) or settings.model != "paths")

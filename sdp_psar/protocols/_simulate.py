@@ -1,6 +1,7 @@
 """Run a protocol on fresh gates, with inputs that are entangled with a reference."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first, followed_by
 from sdp_psar.families.metrics import DIAMOND
 from sdp_psar.protocols._simulation import Simulation
-from sdp_psar.protocols._statements import DISTANCES
+from sdp_psar.protocols._statements import MEASURES
 from sdp_psar.protocols._verdict import failures
 from sdp_psar.strategies.boxes import under_noise
 from sdp_psar.strategies.factors import factor
@@ -17,7 +18,7 @@ from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.strategies.wanted import fidelity, wanted
 from sdp_psar.system.checks import require_kind, whole_number
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
-from sdp_psar.task.task import Task, family_of, is_exact, is_noisy, metric_of, target_of
+from sdp_psar.task.task import Task, ensemble_of, is_exact, is_noisy, objective_of
 
 # A stream of its own, so that no seed repeats the gates that a model sampled.
 _STREAM = 0x51D
@@ -35,12 +36,11 @@ def simulate(
     whole_number("shots", shots, 0)
     generator = np.random.default_rng([_STREAM, whole_number("seed", seed, 0)])
     task = protocol.task if noise is None else under_noise(protocol.task, noise)
-    boxes = family_of(task).trial_boxes(trials, generator)
-    chois = _chois(protocol, task, boxes)
+    chois = _chois(protocol, task, ensemble_of(task).boxes(trials, generator))
     # A set's members come round again, and only the random inputs differ.
-    samples = [_trial(task, chois[at % len(chois)], generator) for at in range(len(boxes))]
+    samples = [_trial(task, pair, generator) for pair in chois * math.ceil(trials / len(chois))]
     probabilities, overlaps = np.array(samples).T
-    weights = np.resize(task.prior or 1.0, len(boxes))
+    weights = np.resize(task.prior or 1.0, len(samples))
     mean, overlap = (float(np.average(x, weights=weights)) for x in (probabilities, overlaps))
 
     # A rarer success is the solver's noise, and its fidelity means nothing.
@@ -54,9 +54,9 @@ def simulate(
     probability_error = _standard_error(task, probabilities)
     if (exact_mean := protocol._mean_over_group(task)) is not None:
         mean_fidelity, fidelity_error, probability_error = exact_mean, 0.0, 0.0
-    target, metric, distance = target_of(task), metric_of(task), _distance(task, chois)
+    objective, measured = objective_of(task), _measured(task, chois)
     answers = None
-    if target.classical:
+    if objective.target.classical:
         answers = tuple(tuple(retrieved.diagonal().real.tolist()) for retrieved, _ in chois)
     outcome = Simulation(
         success_probability=mean,
@@ -66,29 +66,26 @@ def simulate(
         mean_fidelity=mean_fidelity,
         probability_error=probability_error,
         fidelity_error=fidelity_error,
-        half_diamond_distance=distance if metric == DIAMOND else None,
+        half_diamond_distance=measured if objective.metric == DIAMOND else None,
         outcomes=answers,
         memory_dimension=protocol.memory_dimension,
         physical_violation=protocol.physical_violation(),
-        trials=len(boxes),
+        trials=len(samples),
         shots=shots,
         # Each shot draws one of the trials, so it succeeds with their mean probability.
         successes=int(generator.binomial(shots, min(mean, 1.0))),
         failures=(),
-        _distance=None
-        if distance is None
-        else (metric.value_name(target, task.probability), distance),
+        _measured=None if measured is None else (objective.name, measured),
     )
     reasons = failures(protocol, task, outcome, chois, generator)
     return dataclasses.replace(outcome, failures=tuple(dict.fromkeys(reasons)))
 
 
 def _chois(protocol: Protocol, task: Task, boxes: Sequence[Array]) -> list[tuple[Array, Array]]:
-    """Return the Choi matrices of what is retrieved and what is wanted, for each distinct box."""
-    distinct = len(family_of(task).members) or len(boxes)
+    """Return the Choi matrices of what is retrieved and what is wanted, for each box."""
     noises = task.noise.channels if task.noise else ()
     pairs = []
-    for position, box in enumerate(boxes[:distinct]):
+    for position, box in enumerate(boxes):
         use = followed_by(box, noises[position % len(noises)].kraus) if noises else box
         retrieved, target = protocol.retrieved(use), wanted(task, box, position)
         pairs.append((choi_output_first(retrieved), choi_output_first(target)))
@@ -99,7 +96,7 @@ def _trial(
     task: Task, chois: tuple[Array, Array], generator: np.random.Generator
 ) -> tuple[float, float]:
     """Return the success probability on one input, and that times the fidelity."""
-    shape = family_of(task).shape
+    shape = ensemble_of(task).shape
     state = generator.normal(size=(shape.input, shape.input, 2)) @ np.array([1, 1j])
     if is_noisy(task) or not is_exact(task):
         # The fidelity of a channel is that of a maximally entangled input.
@@ -109,24 +106,24 @@ def _trial(
     return np.trace(output).real, _overlap(task, output, best)
 
 
-def _distance(task: Task, chois: Sequence[tuple[Array, Array]]) -> float | None:
-    if task.metric not in DISTANCES:
+def _measured(task: Task, chois: Sequence[tuple[Array, Array]]) -> float | None:
+    if task.metric not in MEASURES:
         return None
-    family, measure = family_of(task), DISTANCES[task.metric]
-    # In this order, failure under a foreign noise counts as a wrong output.
-    distances = [measure(target - retrieved, family.shape.input) for retrieved, target in chois]
-    return float(max(distances) if task.success == "equal" else family.prior @ distances)
+    ensemble, measure = ensemble_of(task), MEASURES[task.metric]
+    values = [measure(retrieved, target, ensemble.shape.input) for retrieved, target in chois]
+    worst = max if ensemble.objective.minimised else min
+    return float(worst(values) if task.success == "equal" else ensemble.prior @ values)
 
 
 def _overlap(task: Task, output: Array, best: Array) -> float:
     """Return the probability times the fidelity of an output, given the ideal one."""
-    if is_exact(task) or metric_of(task).is_distance:  # Any target has Uhlmann's fidelity.
+    if is_exact(task) or not objective_of(task).is_fidelity:  # Any target has Uhlmann's fidelity.
         roots = [factor(each) for each in (output, best)]
         return float(np.linalg.norm(roots[0].conj().T @ roots[1], "nuc") ** 2)
     return fidelity(output, best)
 
 
 def _standard_error(task: Task, samples: Array) -> float | None:
-    if family_of(task).members:
+    if ensemble_of(task).finite:
         return 0.0
     return float(samples.std(ddof=1) / len(samples) ** 0.5) if len(samples) > 1 else None

@@ -41,8 +41,8 @@ class Simulation:
     shots: int
     successes: int
     failures: tuple[str, ...]
-    # The words and the value of the task's distance, whichever that is.
-    _distance: tuple[str, float] | None = None
+    # The words and the value of the task's metric, if that is not the fidelity.
+    _measured: tuple[str, float] | None = None
 
     @property
     def passed(self) -> bool:
@@ -55,9 +55,9 @@ class Simulation:
         mean = sample_mean(self.success_probability, self.probability_error)
         spread = f"from {self.lowest_probability:z.7f} to {self.highest_probability:z.7f}"
         fields = {chance: f"{mean} ({spread})"}
-        if self._distance is not None:
-            words, distance = self._distance
-            fields[words] = f"{distance:z.7f}"
+        if self._measured is not None:
+            words, value = self._measured
+            fields[words] = f"{value:z.7f}"
         elif self.half_diamond_distance is not None:
             fields["half diamond distance"] = f"{self.half_diamond_distance:z.7f}"
         elif self.worst_fidelity is not None:

@@ -15,7 +15,7 @@ from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, family_of, is_exact, is_noisy
+from sdp_psar.task.task import Task, family_of, is_exact, is_noisy, objective_of
 
 # How often a sampled mean may fail a correct protocol, and the widest interval that is a check.
 _FALSE_ALARM = 1e-4
@@ -92,15 +92,18 @@ def _broken(protocol: Protocol, outcome: Simulation) -> Iterator[str]:
     spread = outcome.highest_probability - outcome.lowest_probability
     if task.success == "equal" and spread > PROTOCOL_ERROR:
         yield f"its success probability varies by {spread:.1e}"
-    if outcome._distance is None:
+    if outcome._measured is None:
         yield from _missed_figures(protocol, outcome)
         return
-    _, distance = outcome._distance
-    least = _best_value(task) if protocol.value is None else protocol.value
-    if least is None:
+    objective, (name, value) = objective_of(task), outcome._measured
+    promised = _best_value(task) if protocol.value is None else protocol.value
+    if promised is None:
         yield _UNKNOWN
-    elif distance > least + PROTOCOL_ERROR:
-        yield f"its distance exceeds {least:.7g} by {distance - least:.1e}"
+    elif objective.minimised and value > promised + PROTOCOL_ERROR:
+        name = name if objective.is_linear else "distance"
+        yield f"its {name} exceeds {promised:.7g} by {value - promised:.1e}"
+    elif not objective.minimised and value < promised - PROTOCOL_ERROR:
+        yield f"its {name} falls short of {promised:.7g} by {promised - value:.1e}"
 
 
 def _margin(error: float | None, trials: int) -> float:

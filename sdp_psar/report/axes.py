@@ -4,10 +4,9 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
-from sdp_psar.families.metrics import DIAMOND, METRICS, Distance
+from sdp_psar.families.metrics import DIAMOND, METRICS, Distance, Fidelity, Metric
 from sdp_psar.system.errors import InputError
-from sdp_psar.task.task import Task, metric_of
-from sdp_psar.task.words import maximised
+from sdp_psar.task.task import Task, objective_of
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,8 @@ class Quantity:
     figure: str
     table: str
     heading: str
-    is_distance: bool = False
+    # The poorest value and the best.
+    ends: tuple[float, float] = (0.0, 1.0)
     # The axis label of 1 minus the value, where that has a name.
     shortfall: str = ""
 
@@ -121,31 +121,30 @@ _MAXIMISED = {each.name: each for each in (SUCCESS, FIDELITY, ANSWER, RIGHT)}
 _BESIDE = {ANSWER: SUCCESS, RIGHT: FIDELITY}
 
 
-def _distance(metric: Distance) -> Quantity:
+def _of_metric(metric: Metric) -> Quantity:
     """Files are named after the metric, but for the diamond distance, whose names are released."""
+    kind = "distance" if isinstance(metric, Distance) else "value"
+    figure, heading = f"{metric.name}-{kind}", f"{kind.title()}s ({metric.name})"
     if metric is DIAMOND:
-        figure, table, heading = "distance", "distances", "Distances"
-    else:
-        figure, table = f"{metric.name}-distance", f"{metric.name}-distances"
-        heading = f"Distances ({metric.name})"
-    label = f"{metric.words}\n(lower is better)"
-    return Quantity(metric.words, label, figure, table, heading, is_distance=True)
+        figure, heading = "distance", "Distances"
+    label = metric.words + ("\n(lower is better)" if metric.best < metric.poorest else "")
+    ends = metric.poorest, metric.best
+    return Quantity(metric.words, label, figure, f"{figure}s", heading, ends)
 
 
 def quantities() -> list[Quantity]:
     """Return every kind of value, in the order of a report's tables."""
-    distances = [_distance(each) for each in METRICS.values() if isinstance(each, Distance)]
-    return [*_MAXIMISED.values(), *distances]
+    others = [_of_metric(each) for each in METRICS.values() if not isinstance(each, Fidelity)]
+    return [*_MAXIMISED.values(), *others]
 
 
 def quantity_of(task: Task) -> Quantity:
-    metric = metric_of(task)
-    if isinstance(metric, Distance):
-        return _distance(metric)
-    name = maximised(task)
-    if name not in _MAXIMISED:
-        raise InputError(f"there is no table or figure for the {name}")
-    return _MAXIMISED[name]
+    objective = objective_of(task)
+    if not objective.is_fidelity:
+        return _of_metric(objective.metric)
+    if objective.name not in _MAXIMISED:
+        raise InputError(f"there is no table or figure for the {objective.name}")
+    return _MAXIMISED[objective.name]
 
 
 def axis_of(task: Task) -> Quantity:

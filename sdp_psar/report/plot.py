@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from sdp_psar.engine.methods import Chain
 from sdp_psar.engine.result import Result
 from sdp_psar.report.axes import AXES, MEMORY, SIZES, number_on
 from sdp_psar.report.document import Picture
@@ -19,7 +20,6 @@ from sdp_psar.report.figures import COLUMN_INCHES, RESOLUTION, figure, plot_text
 from sdp_psar.report.labels import colour_of, name_curves, tag
 from sdp_psar.report.markers import MOST_METHODS, Markers, markers_for, panel_columns
 from sdp_psar.report.series import (
-    ATTAINED,
     ClosedForm,
     bounded_by_precision,
     by_question,
@@ -122,7 +122,7 @@ def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
     best = "" if searched(sweep.results) else "best "
     sentences = [f"The figure shows the {best}{sweep.quantity.name} against {axis}, for {tasks}."]
     if not best:
-        sentences.append(ATTAINED)
+        sentences.append(Chain.legend)
     if known:
         sentences.append(
             "The lower panel shows its distance from N/(N−1+d²), with exact agreement drawn at "
@@ -197,14 +197,14 @@ def _draw_bounds(axes: Axes, sweep: Sweep, series: Sequence[Result], colour: Any
 
 def _value_range(sweep: Sweep) -> tuple[float, float]:
     """Return the ends of the y axis, with room for the markers."""
-    if sweep.quantity.is_distance:  # Good ones are small.
+    if sweep.quantity.ends[1] == 0 < sweep.quantity.ends[0]:  # Good distances are small.
         largest = max(*map(value_of, sweep.results), _LEAST_DISTANCE)
         return -_ROOM * largest, (1 + _ROOM) * largest
     # Noise or an angle may move a value by too little to be seen on the whole range.
     close = sweep.along == "noise" or bool(number_on(sweep.along))
     # Guessing already gives some fidelity, so only a success probability has 0 as its floor.
     close = close or bool(sweep.quantity.shortfall)
-    values = list(map(value_of, sweep.results)) if close else [0, 1]
+    values = list(map(value_of, sweep.results)) if close else list(sweep.quantity.ends)
     values += [result.at_most or 0 for result in bounded_by_precision(sweep.results)]
     span = max(max(values) - min(values), _LEAST_SPAN)
     return min(values) - _ROOM * span, max(values) + _ROOM * span

@@ -4,26 +4,20 @@ from collections.abc import Callable, Collection, Hashable, Iterable
 from fractions import Fraction
 from typing import TypeAlias, TypeVar
 
+from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.engine.result import Result
 from sdp_psar.families.targets import SAME
 from sdp_psar.report.axes import axis_of, written
 from sdp_psar.runs.content import same_but_for_last_bits
 from sdp_psar.task.options import OPTIONS, names
-from sdp_psar.task.task import Task, family_of, target_of
+from sdp_psar.task.task import Task, ensemble_of, is_searched, target_of
 from sdp_psar.task.words import describe, unusual_options
 
 # Gives N/(N−1+d²) for the tasks that it is claimed for. The layer above supplies it.
 ClosedForm: TypeAlias = Callable[[Task], Fraction | None]
 
 _QUESTION = tuple(name for name in names("question") if name not in ("uses", "dim"))
-_MODELS = {
-    "paths": "invariant SDP",
-    "gram": "SDP",
-    "comb": "comb SDP",
-    "lp": "LP",
-    "chain": "attained",
-}
-ATTAINED = "“Attained” marks what a search found within the memory; a better protocol may exist."
+_BOXES = ("gates", "channels", "targets")
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -53,7 +47,7 @@ def grouped(results: Iterable[Result], key: Callable[[Result], _Key]) -> dict[_K
 def method(result: Result, leaving_out: str = "") -> str:
     words = unusual_options(result.task, result._settings)
     own = (words[x] for x in words if x not in (*_QUESTION, leaving_out))
-    return ", ".join([_MODELS[result.model], *own])
+    return ", ".join([BY_NAME[result.model].heading, *own])
 
 
 def _questions(results: Iterable[Result], ignoring: Collection[str]) -> Iterable[list[Result]]:
@@ -64,19 +58,19 @@ def _questions(results: Iterable[Result], ignoring: Collection[str]) -> Iterable
         task = result.task
         texts = written(task)
         options = vars(task) | texts
-        apart = (*ignoring, "channels", "targets")
-        gates, *rest = (options[name] for name in _QUESTION if name not in apart)
+        shared = {name: options[name] for name in _QUESTION if name not in (*ignoring, *_BOXES)}
         # Naming the member is the baseline of storing it, so the two may share a figure.
-        rest.append(SAME.name if target_of(task).classical else options["target"])
-        rest.append(axis_of(task))
-        # Kraus operators have no strength to be drawn against.
-        rest.append(options["noise"] if task.noise and not task.noise.kind else None)
-        if texts.keys() & {"gates", "channels", "target", "targets"}:
+        shared["stored"] = SAME.name if target_of(task).classical else options["target"]
+        if task.noise and not task.noise.kind:  # Kraus operators have no strength to draw against.
+            shared["noise"] = options["noise"]
+        rest, gates = (axis_of(task), *shared.items()), options["gates"]
+        if texts.keys() & {*_BOXES, "target"}:
             # A text may name a file, which may have changed since an earlier result.
             boxes = getattr(gates, "as_read", gates), options["channels"], options["targets"]
             return *boxes, is_earlier(result), *rest
-        if not (members := family_of(task).members):
+        if not ensemble_of(task).finite:
             return gates, options["channels"], *rest
+        members = ensemble_of(task).names
         known = sets.setdefault(members, [])
         same = (at for at, other in enumerate(known) if same_but_for_last_bits(task, other))
         number = next(same, len(known))
@@ -122,12 +116,12 @@ def solved(results: Iterable[Result]) -> list[Result]:
 
 def searched(results: Iterable[Result]) -> list[Result]:
     """Return the results of a search, whose values must never be called the best."""
-    return [result for result in results if result.task.ancilla]
+    return [result for result in results if is_searched(result.task)]
 
 
 def bounded_by_precision(results: Iterable[Result]) -> list[Result]:
     """The other meaning of `at_most` is the optimum without a bound on the memory."""
-    return [r for r in results if r.at_most is not None and not r.task.ancilla]
+    return [r for r in results if r.at_most is not None and not is_searched(r.task)]
 
 
 def value_of(result: Result) -> float:

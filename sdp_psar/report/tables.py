@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 
+from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.engine.result import MOST_OUTCOMES, Result, outcome_rows
 from sdp_psar.families.targets import target_named
 from sdp_psar.proofs.verifier.certificate import Certificate, decimal, read_certificate, source
@@ -12,7 +13,6 @@ from sdp_psar.proofs.verifier.verify import verify
 from sdp_psar.report.axes import SUCCESS, Quantity, axis_of, quantities, quantity_of
 from sdp_psar.report.document import Table
 from sdp_psar.report.series import (
-    ATTAINED,
     ClosedForm,
     bounded_by_precision,
     by_question,
@@ -27,7 +27,7 @@ from sdp_psar.report.series import (
 )
 from sdp_psar.system.display import probability, upper_bound
 from sdp_psar.system.errors import PsarError
-from sdp_psar.task.words import value_name
+from sdp_psar.task.boxes import objective_in
 
 # More methods than this do not fit side by side, and get a row each.
 _MOST_COLUMNS = 8
@@ -36,11 +36,6 @@ _PROOFS_NOTE = (
     "F the best fidelity. Unless the task says otherwise, retrieval is exact, the input is late, "
     "and the optimum is over all circuits. Bounds are rounded outward."
 )
-_MEANINGS = {
-    "gram": "“SDP” is model gram.",
-    "paths": "“Invariant SDP” is model paths, which averages over all unitaries at no loss.",
-    "chain": ATTAINED,
-}
 # An exact optimum with more characters is easier to read as decimals.
 _LONGEST_FRACTION = 30
 # A value within this many tolerances of 1 is certain, as far as the solver can tell.
@@ -78,7 +73,8 @@ def _values_table(results: Sequence[Result], quantity: Quantity, closed_form: Cl
     filled = [at for at in range(len(header)) if any(row[at] for row in rows)]
     best = "" if searched(results) else "best "
     note = f"The {best}{quantity.name}, by method. Storage is adaptive unless the heading differs."
-    note += "".join(f" {_MEANINGS[x]}" for x in _MEANINGS if any(r.model == x for r in results))
+    models = {result.model for result in results}
+    note += "".join(f" {x.legend}" for x in BY_NAME.values() if x.legend and x.name in models)
     if any(result.at_most is not None for result in searched(results)):
         note += " Beside an attained value, “at most” is the optimum without a bound on the memory."
     if bounded_by_precision(results):
@@ -248,7 +244,7 @@ def _task_words(stated: StatedTask) -> str:
 def _statement(certificate: Certificate) -> str:
     symbol = "F" if certificate._task.probability else "λ"
     if target_named(certificate._task.target).classical:
-        symbol = value_name(vars(certificate._task))
+        symbol = objective_in(vars(certificate._task)).name
     lower, upper = decimal(certificate.lower, up=False), decimal(certificate.upper, up=True)
     if certificate.infidelity is not None:
         return (

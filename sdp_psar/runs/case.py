@@ -122,10 +122,10 @@ def under_stored_keys(cases: Sequence[Case], records: Mapping[str, Record]) -> l
             return dataclasses.replace(case, key=key)
         if not (case.automatic and is_noisy(case.task)) or case.certificate:
             return case
-        # Noise that was once taken for none went to model gram. The new result replaces that one.
+        # A record up to format 4 has model gram if its noise is very weak. It is to be replaced.
         if (key := key_under(case, "gram")) in records and key not in taken:
             return dataclasses.replace(case, key=key)
-        # With noise, auto once meant comb. A key that is stored must go on meaning that model.
+        # Up to format 3, auto stands for comb under noise, and a stored key keeps its model.
         comb = dataclasses.replace(case.settings, model="comb")
         key = key_under(case, "comb")
         if records.get(key, {}).get("status") != "optimal" or key in taken:

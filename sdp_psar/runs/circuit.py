@@ -55,7 +55,7 @@ from sdp_psar.system.files import replacing, require_replaceable
 from sdp_psar.system.progress import Progress
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, changed, family_of
+from sdp_psar.task.task import Task, changed, ensemble_of, is_searched
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -125,10 +125,10 @@ def _gate(order: Order, task: Task) -> tuple[Channel | None, tuple[str, ...]]:
 
 
 def _belongs(kraus: Array, task: Task) -> bool:
-    family = family_of(task)
-    if family.members:
+    ensemble = ensemble_of(task)
+    if ensemble.finite:
         return is_member(task, kraus)
-    box = family.trial_boxes(1, np.random.default_rng(0))[0]
+    box = ensemble.boxes(1, np.random.default_rng(0))[0]
     # The gates of a group are the unitaries with zeros where its random ones have them.
     return (
         len(kraus) == 1
@@ -153,7 +153,7 @@ def _source(task: Task, loaded: Protocol | None, settings: Settings, progress: P
     if not loaded and gives_ladder(task, settings):
         ladder, result = solved_ladder(task, settings, progress)
         return _Source("solved", task, result.value, result.notices, ladder, None)
-    if not loaded and task.ancilla is None:
+    if not loaded and not is_searched(task):
         require_small_group(task)
     made = loaded or build(task, "solved", settings, progress)
     return _Source(made.name, made.task, made.value, made.notices, made._ladder, made)
@@ -164,7 +164,7 @@ def _written(order: Order, progress: Progress) -> Written:
     task = loaded.task if loaded else order.task
     if task.storage == "general":
         raise InputError(NOT_A_CIRCUIT)
-    if not order.reset and (task.ancilla is not None or (loaded and loaded._needs_resets)):
+    if not order.reset and (is_searched(task) or (loaded and loaded._needs_resets)):
         raise InputError(_NEEDS_RESETS)
     gate, gate_notices = _gate(order, task)
     by_qubits = goes_by_qubits(task, gate)
@@ -178,7 +178,7 @@ def _written(order: Order, progress: Progress) -> Written:
         if ladder and not ladder.parallel:
             task = changed(task, storage="adaptive")
         circuit = blocks.circuit(in_circuit(task, gate))
-        inputs = qubits_for(family_of(task).shape.input)
+        inputs = qubits_for(ensemble_of(task).shape.input)
         whole = with_resets(circuit, inputs) if order.reset else circuit
         text = to_qasm(whole, order.qasm_version)
         if file:
@@ -216,7 +216,7 @@ def _written(order: Order, progress: Progress) -> Written:
             )
         outcome = _run(running, protocol, order.trials or min(trials, _TRIALS), order.settings.seed)
     registers = {each.name: len(each) for each in circuit.qregs}
-    if any(side > 2 and side.bit_count() == 1 for side in family_of(task).shape[:3]):
+    if any(side > 2 and side.bit_count() == 1 for side in ensemble_of(task).shape[:3]):
         notices += (_BY_QUBITS if by_qubits else _AS_ARRAYS,)
     notices = tuple(dict.fromkeys((*notices, *gate_notices)))
     bits = sum(len(each) for each in circuit.cregs if each.name == "record")

@@ -10,7 +10,7 @@ from sdp_psar.reading.channels.channel import Channel, ChannelSet
 from sdp_psar.reading.gate_set import GateSet, joined
 from sdp_psar.reading.precision import exactly_equal, exactly_one_channel
 from sdp_psar.task.boxes import merges_gates
-from sdp_psar.task.task import Task, boxes_of, family_of, target_of
+from sdp_psar.task.task import Task, boxes_of, ensemble_of, target_of
 
 # Cleaning a matrix may differ in the last bit between machines, so keys round to these digits.
 KEY_DIGITS = 13
@@ -44,7 +44,7 @@ def channel_digest(kraus: list[dict[str, Any]]) -> str:
 def _members(task: Task, with_noise: bool) -> list[list[Channel]]:
     """Return each member with its target and its noise. A group is one row, of its noise."""
     boxes = boxes_of(task)
-    lists = [ChannelSet.of(each).channels for each in (boxes, family_of(task).listed) if each]
+    lists = [ChannelSet.of(each).channels for each in (boxes, ensemble_of(task).listed) if each]
     if with_noise and task.noise:
         lists.append(task.noise.channels)
     count = max(map(len, lists), default=0)

@@ -35,7 +35,7 @@ from sdp_psar.task.let import filled_in, names_in, read_let, require_used
 from sdp_psar.task.options import OPTIONS, refuse_range
 from sdp_psar.task.records import from_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, family_of
+from sdp_psar.task.task import Task, ensemble_of
 
 _ONE_AT_A_TIME = {
     "gates": 'a list of gates sweeps over one gate at a time; for a set write gates = "H,S,T"',
@@ -94,7 +94,7 @@ def _expand(config: Config) -> tuple[list[Case], list[str]]:
                 except MeaninglessError as error:
                     skipped[error.message] += 1
                     continue
-                if len(family_of(case.task).members) == 1:
+                if len(ensemble_of(case.task).names) == 1:
                     name = "channels" if case.task.channels else "gates"
                     single[name].add(id(options[name]))
                 if options.get("certificate") and not case.certificate:
@@ -167,7 +167,7 @@ def _case(options: dict[str, Any], read: Callable[..., Any]) -> Case:
         if (text := _text(options.get(name))) and not (name == "channels" and continuous(text)):
             options[name] = read(read_channel_set, text, dim=size, precision=precision)
     if text := _text(options.get("noise")):
-        returned = family_of(from_options(options | {"noise": None})[0]).shape.returned
+        returned = ensemble_of(from_options(options | {"noise": None})[0]).shape.returned
         options["noise"] = read(read_noise, text, dim=returned, precision=precision)
     task, settings = from_options(options)
     automatic = settings.model == "auto"

@@ -21,7 +21,7 @@ from sdp_psar.system.files import replacing, require_replaceable
 from sdp_psar.system.progress import Progress
 from sdp_psar.system.resources import address_space_limit
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, changed, is_noisy, metric_of
+from sdp_psar.task.task import Task, changed, is_noisy, is_searched, objective_of
 from sdp_psar.task.words import describe, figure_names
 
 if TYPE_CHECKING:
@@ -47,12 +47,14 @@ def early_worker() -> Iterator[Worker]:
 
 
 def _load_engine() -> None:
+    """Most tasks need this model too."""
     from sdp_psar.engine import pipeline  # noqa: F401
+    from sdp_psar.models.gram import model  # noqa: F401
 
 
 def limits_of(task: Task, settings: Settings) -> tuple[float | None, float | None]:
     """Return the seconds and the GB at which a worker is killed."""
-    if task.ancilla is not None and settings.time_limit:
+    if is_searched(task) and settings.time_limit:
         return 2 * settings.time_limit + _GRACE_SECONDS, settings.memory_limit
     return settings.time_limit, settings.memory_limit
 
@@ -237,13 +239,13 @@ def _best(task: Task, outcome: Simulation, settings: Settings, progress: Progres
     from sdp_psar.engine.pipeline import execute
     from sdp_psar.engine.route import route
 
-    is_distance = metric_of(task).is_distance
+    is_fidelity = objective_of(task).is_fidelity
     has_fidelity = bool(outcome.mean_fidelity) and len(figure_names(task)) > 1
-    if not is_noisy(task) or not (is_distance or has_fidelity):
+    if not is_noisy(task) or (is_fidelity and not has_fidelity):
         return None
     storage = "general" if task.storage == "general" else "adaptive"
     options: dict[str, Any] = {"storage": storage, "covariant": False, "ancilla": None, "record": 1}
-    if not is_distance:
+    if is_fidelity:
         seen = min(round(outcome.success_probability, _SEEN_DIGITS), 1)
         options |= {"success": "average", "fidelity": None, "probability": seen}
     try:

@@ -9,7 +9,7 @@ from sdp_psar.conic.judge import ACCEPTED
 from sdp_psar.conic.solvers.faces import smallest_face
 from sdp_psar.engine.result import asked_in
 from sdp_psar.families.family import Family
-from sdp_psar.families.finite.finite_set import FiniteSet
+from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.reading.channels.noise import looks_like_none
 from sdp_psar.system.errors import AmbiguousError, InputError
 from sdp_psar.task.task import family_of
@@ -31,10 +31,15 @@ def is_blind(record: Mapping[str, Any]) -> bool:
         family, allowed = family_of(task), ACCEPTED * settings.tol
         if _lost_its_noise(family):
             return True
-        if not isinstance(family, FiniteSet):
+        if not isinstance(family, SetFamily):
             return False
+        decisions = family.decisions
         return (
-            (family.needs_bound and bool(family.coarsened) and (record.get("at_most") or 1) < 1)
+            (
+                decisions.needs_bound
+                and bool(decisions.coarsened)
+                and (record.get("at_most") or 1) < 1
+            )
             or _may_be_too_low(record, family, allowed)
             or _lacks_fidelity(record, task.fidelity, allowed)
             or (record["value"] > allowed and _cone_was_thin(record, family))
@@ -50,18 +55,23 @@ def _has_boxes_or_noise(record: Mapping[str, Any]) -> bool:
 
 def _lost_its_noise(family: Family) -> bool:
     """Was noise taken for none, or did doubles decide the ranks of a group wrongly?"""
-    if family.noise is None or not family.question.exact:
+    ensemble = family.ensemble
+    if ensemble.noise is None or not family.objective.exact:
         return False
-    if all(map(looks_like_none, family.noise.channels)):
+    if all(map(looks_like_none, ensemble.noise.channels)):
         return True
-    return not family.members and (family.doubt() > 1 or family.objection() is not None)
+    return ensemble.symmetric and (family.decisions.doubt() > 1 or bool(ensemble.objection()))
 
 
-def _may_be_too_low(record: Mapping[str, Any], family: FiniteSet, allowed: float) -> bool:
+def _may_be_too_low(record: Mapping[str, Any], family: SetFamily, allowed: float) -> bool:
     """The dual was violated, and a probe can store d^N times what its basis was scaled for."""
-    violation, reach = record.get("checks", {}).get("dual", 0.0), power(family.dim, family.uses)
-    best = 0.0 if family.question.metric.is_distance else 1.0
-    if family.permuted or reach < _FAR or abs(record["value"] - best) <= allowed:
+    violation = record.get("checks", {}).get("dual", 0.0)
+    reach = power(family.shape.sent, family.uses)
+    if (
+        family.sizes.permuted
+        or reach < _FAR
+        or abs(record["value"] - family.objective.best) <= allowed
+    ):
         return False
     return bool(violation > _ROUNDING and violation * reach > allowed)
 
@@ -73,15 +83,23 @@ def _lacks_fidelity(record: Mapping[str, Any], asked: float | None, allowed: flo
     return bool(record["fidelity"] < asked - _ROUNDING)
 
 
-def _cone_was_thin(record: Mapping[str, Any], family: FiniteSet) -> bool:
+def _cone_was_thin(record: Mapping[str, Any], family: SetFamily) -> bool:
     """Take the cone as it was solved: in a plain basis, and on the face that doubles show."""
-    if not family.question.exact or family.clean_gates or family.target.classical:
+    if (
+        not family.objective.exact
+        or family.ensemble.clean_gates
+        or family.objective.target.classical
+    ):
         return False
-    plain, hermitian = family.plain(), not family.real
-    if not len(forms := plain.equal_forms()):
+    plain, hermitian = family.plain(), not family.spaces.real
+    if not len(forms := plain.spaces.equal_forms()):
         return False
     found = centring(forms, hermitian)
-    if not found.centred and not plain.doubt() and (face := smallest_face(forms, hermitian)):
+    if (
+        not found.centred
+        and not plain.decisions.doubt()
+        and (face := smallest_face(forms, hermitian))
+    ):
         found = centring(face.restricted(), hermitian)
     checks = record.get("checks", {})
     missed = max(checks.get("dropped row", checks.get("equations", 1.0)), _ROUNDING)

@@ -12,10 +12,10 @@ from sdp_psar.runs.case import Record
 from sdp_psar.runs.store import RESULTS, TABLE, Store, read_experiment
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.files import replacing
+from sdp_psar.task.boxes import objective_in
 from sdp_psar.task.let import read_let
 from sdp_psar.task.names import heading
 from sdp_psar.task.options import TASK_OPTIONS
-from sdp_psar.task.words import value_name
 
 _RELEASED = (
     *("uses", "dim", "gates", "channels", "gate_precision", "target", "targets", "copies", "input"),
@@ -38,7 +38,7 @@ def marked(folder: Path, records: Iterable[Record]) -> list[Record]:
     return [
         {"metric": FIDELITY.name}
         | record
-        | {"current": experiment.is_current(record), "quantity": value_name(record)}
+        | {"current": experiment.is_current(record), "quantity": objective_in(record).name}
         for record in records
     ]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sdp_psar.engine.result import asked_in
-from sdp_psar.families.finite.finite_set import FiniteSet
+from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.runs.keys import CHANNEL_FIELDS
 from sdp_psar.runs.scales import is_blind
 from sdp_psar.system.errors import AmbiguousError, InputError
@@ -45,9 +45,10 @@ def _decided_closely(record: Mapping[str, Any]) -> bool:
     if any(notice.startswith(("close rank", "rounded")) for notice in record.get("notices", ())):
         return True
     family = family_of(asked_in(record)[0])
-    assert isinstance(family, FiniteSet)
+    assert isinstance(family, SetFamily)
     try:
-        return bool(family.spaces.notices) or family.spaces.smallest < _SAFE
+        whitened = family.decisions.whitened
+        return bool(whitened.notices) or whitened.smallest < _SAFE
     except AmbiguousError:
         return True
 
@@ -56,4 +57,6 @@ def lacks_bound(record: Mapping[str, Any]) -> bool:
     """Is this a value of inexact channels from before `at_most` was computed?"""
     if record["format_version"] > 3 or record.get("value") is None:
         return False
-    return any(map(record.get, CHANNEL_FIELDS)) and family_of(asked_in(record)[0]).needs_bound
+    if not any(map(record.get, CHANNEL_FIELDS)):
+        return False
+    return family_of(asked_in(record)[0]).decisions.needs_bound

@@ -10,16 +10,14 @@ from sdp_psar.algebra.channels import followed_by
 from sdp_psar.reading.channels.channel import Channel
 from sdp_psar.reading.channels.read import read_box
 from sdp_psar.system.errors import InputError
-from sdp_psar.task.task import Task, changed, family_of
+from sdp_psar.task.task import Task, changed, ensemble_of
 
 
 def own_boxes(task: Task, count: int, seed: int = 0) -> list[Array]:
     """Return each member of a finite set, or else so many random boxes, each with its noise."""
-    family = family_of(task)
-    count = len(family.members) or count
-    boxes = family.trial_boxes(count, np.random.default_rng(seed))[:count]
+    boxes = ensemble_of(task).boxes(count, np.random.default_rng(seed))
     if not task.noise:
-        return list(boxes)
+        return boxes
     noises = [channel.kraus for channel in task.noise.channels]
     return [followed_by(box, noises[at % len(noises)]) for at, box in enumerate(boxes)]
 
@@ -32,7 +30,7 @@ def changes_dimension(task: Task) -> bool:
 def under_noise(task: Task, noise: object) -> Task:
     """Return the task with another noise, which must fit the wires of its protocols."""
     other = changed(task, noise=noise)
-    expected, returned = (family_of(each).shape.returned for each in (task, other))
+    expected, returned = (ensemble_of(each).shape.returned for each in (task, other))
     if returned != expected:
         raise InputError(
             f"the protocol takes dimension {expected} back from the box, but that noise returns "
@@ -43,14 +41,14 @@ def under_noise(task: Task, noise: object) -> Task:
 
 def given_box(task: Task, source: object) -> Channel:
     """Read a box. If noise changes the dimension, that may be with the noise or without it."""
-    family = family_of(task)
-    sent, returned = family.shape[:2]
+    ensemble = ensemble_of(task)
+    sent, returned = ensemble.shape[:2]
     # At the task's precision, a measured member is made physical just as it was for the task.
     if not (task.noise and changes_dimension(task)):
         return read_box(source, sent, returned, task.gate_precision)
     with contextlib.suppress(InputError):
         return read_box(source, sent, returned, task.gate_precision)
-    box = read_box(source, sent, family.before_noise, task.gate_precision)
+    box = read_box(source, sent, ensemble.before_noise, task.gate_precision)
     if len(task.noise.channels) > 1:
         raise InputError(
             f"the box must return dimension {returned}, and each gate has its own noise; "

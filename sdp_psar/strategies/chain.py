@@ -23,7 +23,7 @@ from sdp_psar.strategies.whole import comb_wires
 from sdp_psar.system.errors import InputError, PsarError
 from sdp_psar.system.resources import require_memory
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
-from sdp_psar.task.task import Task, can_fail, family_of, metric_of
+from sdp_psar.task.task import Task, ensemble_of, objective_of
 
 # The indices of a step: record after, record before, Kraus operator, row, column.
 _STEP_INDICES = 5
@@ -75,9 +75,8 @@ class ChainProtocol(Protocol):
 
     def _check_task(self) -> None:
         task = self.task
-        has_its_figure = has_exact_mean(task) and not (
-            can_fail(task) or metric_of(task).is_distance
-        )
+        objective = objective_of(task)
+        has_its_figure = has_exact_mean(task) and objective.is_fidelity and not objective.can_fail
         if not has_its_figure or task.storage == "parallel" or task.covariant:
             raise InputError("the protocol has a bounded memory, which its task does not allow")
 
@@ -171,10 +170,10 @@ class ChainProtocol(Protocol):
     @property
     def _promises_only_a_mean(self) -> bool:
         """A small memory cannot treat the gates of a group alike."""
-        return not family_of(self.task).members
+        return not ensemble_of(self.task).finite
 
     def _mean_over_group(self, task: Task) -> float | None:
-        return None if family_of(task).members else self._figure(task)
+        return None if ensemble_of(task).finite else self._figure(task)
 
     def _memory(self, gate: object) -> Array:
         blocks = self._memories(self._kraus_to_store(gate)[None])[0, 0]

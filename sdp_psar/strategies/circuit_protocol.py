@@ -43,7 +43,7 @@ def fits(circuit: QuantumCircuit, task: Task) -> bool:
     family, qubits = family_of(task), len(own_qubits(circuit))
     if circuit.size() > _MOST_GATES or 2**qubits > _MOST_AMPLITUDES:
         return False
-    boxes = family.trial_boxes(1, np.random.default_rng(0))
+    boxes = family.ensemble.boxes(1, np.random.default_rng(0))
     noise = max(len(each.kraus) for each in task.noise.channels) if task.noise else 1
     kraus, side = max(map(len, boxes)) * noise, family.shape.input * 2**qubits
     amplitudes = side * min(kraus**task.uses, kraus * side)

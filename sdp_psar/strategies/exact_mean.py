@@ -13,7 +13,7 @@ from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.algebra.counting import power
 from sdp_psar.strategies.wanted import fidelity, wanted
 from sdp_psar.system.errors import TooLargeError
-from sdp_psar.task.task import Task, family_of
+from sdp_psar.task.task import Task, ensemble_of
 
 # All qubit gates need this many at N=125, where their mean takes minutes.
 _MOST_GATES = 10**6
@@ -23,7 +23,7 @@ _BATCH = 256
 
 def has_exact_mean(task: Task) -> bool:
     is_qubit_gates = task.gates == "unitary" and task.dim == 2
-    return bool(family_of(task).members) or task.gates == "phase" or is_qubit_gates
+    return ensemble_of(task).finite or task.gates == "phase" or is_qubit_gates
 
 
 def exact_figure(task: Task, uses: int, run: Callable[[Array], Array]) -> float:
@@ -32,11 +32,11 @@ def exact_figure(task: Task, uses: int, run: Callable[[Array], Array]) -> float:
     `run` takes boxes as Kraus operators [box, k, out, in]. It uses each so many times, and
     returns the Choi matrices of what is retrieved, on out ⊗ in.
     """
-    family = family_of(task)
-    if family.members:
-        boxes = family.trial_boxes(1, np.random.default_rng(0))
+    ensemble = ensemble_of(task)
+    if ensemble.finite:
+        boxes = ensemble.boxes(1, np.random.default_rng(0))
         figures = [next(_figures(task, box[None], at, run)) for at, box in enumerate(boxes)]
-        return min(figures) if task.success == "equal" else float(family.prior @ figures)
+        return min(figures) if task.success == "equal" else float(ensemble.prior @ figures)
     gates, weights = weighted_gates(task, uses)
     batches = (gates[at : at + _BATCH, None] for at in range(0, len(gates), _BATCH))
     return float(weights @ [x for batch in batches for x in _figures(task, batch, 0, run)])

@@ -13,7 +13,7 @@ from sdp_psar.strategies.boxes import own_boxes
 from sdp_psar.strategies.factors import nearest_isometry
 from sdp_psar.strategies.matrices import MatrixProtocol
 from sdp_psar.strategies.protocol import Protocol
-from sdp_psar.task.task import can_fail, family_of, is_exact
+from sdp_psar.task.task import can_fail, ensemble_of, is_exact
 
 # Beyond so many levels, before and after the encoder, there is no circuit to make smaller.
 _MOST_LEVELS, _MOST_KEPT = 512, 128
@@ -41,7 +41,7 @@ def narrowed(protocol: Protocol) -> Protocol:
         states = basis.conj().T @ states
     # Exact retrieval needs every Kraus operator of the target, however weak.
     if not is_exact(task):
-        retrieval = _fewest(retrieval, states, len(family_of(task).members), not can_fail(task))
+        retrieval = _fewest(retrieval, states, len(ensemble_of(task).prior), not can_fail(task))
     return replace(protocol, encoder=encoder, retrieval=retrieval.reshape(*retrieval.shape[:2], -1))
 
 
@@ -54,7 +54,7 @@ def _own_states(protocol: MatrixProtocol) -> Array:
         every = np.hstack([states, *(x.swapaxes(0, 1).reshape(len(states), -1) for x in stored)])
         basis, amplitudes, _ = np.linalg.svd(every, full_matrices=False)
         states = (basis * amplitudes)[:, amplitudes > _LEAST_AMPLITUDE * amplitudes[0]]
-        if family_of(task).members or states.shape[1] == rank or states.shape[1] > _MOST_KEPT:
+        if ensemble_of(task).finite or states.shape[1] == rank or states.shape[1] > _MOST_KEPT:
             return np.asarray(states)
         count, rank = 2 * count, states.shape[1]
 
@@ -65,7 +65,7 @@ def _fewest(retrieval: Array, states: Array, members: int, certain: bool) -> Arr
         (retrieval @ states).reshape(len(retrieval), -1), full_matrices=False
     )
     tails = np.cumsum(amplitudes[::-1] ** 2)
-    count = int((tails > _DROPPED_SHARE * tails[-1] / max(members, 1)).sum())
+    count = int((tails > _DROPPED_SHARE * tails[-1] / members).sum())
     _, outputs, *sources = retrieval.shape
     if not certain:
         return np.asarray(np.tensordot(mixture.conj().T[:count], retrieval, 1))

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.combs import Operator
-from sdp_psar.families.family import Shape
+from sdp_psar.families.example import Shape
 from sdp_psar.reading.channels.channel import Channel
 from sdp_psar.strategies.boxes import as_returned, given_box
 from sdp_psar.strategies.circuits.blocks import Blocks, require_qiskit
@@ -29,8 +29,8 @@ from sdp_psar.system.checks import warn_of
 from sdp_psar.system.display import html_fields
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, family_of
-from sdp_psar.task.words import describe, maximised
+from sdp_psar.task.task import Task, family_of, objective_of
+from sdp_psar.task.words import describe
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -273,7 +273,7 @@ class Protocol:
         """Return the lines of `str` and of the HTML form."""
         return [
             ("protocol", f"{self.name}, {describe(self.task, Settings())}"),
-            (maximised(self.task), f"{self.value:.7f}" if self.value else None),
+            (objective_of(self.task).name, f"{self.value:.7f}" if self.value else None),
             ("memory dimension", self.memory_dimension),
             ("probe", self._probe_text()),
         ]

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.system.errors import InputError
-from sdp_psar.task.task import Task, family_of, target_of
+from sdp_psar.task.task import Task, ensemble_of, target_of
 
 # Kraus operators [k, out, in] of one copy, from those of the box and from its label as a ket.
 _TARGETS: dict[str, Callable[[Array, Array], Array]] = {
@@ -23,12 +23,12 @@ _TARGETS: dict[str, Callable[[Array, Array], Array]] = {
 
 
 def wanted(task: Task, box: Array, position: int) -> Array:
-    """Return the Kraus operators of the target, for the box at this position in its family."""
-    family = family_of(task)
-    if family.listed and not target_of(task).classical:
-        single = family.listed.channels[position].kraus
+    """Return the Kraus operators of the target, for the box at this position in its ensemble."""
+    ensemble = ensemble_of(task)
+    if ensemble.listed and not target_of(task).classical:
+        single = ensemble.listed.channels[position].kraus
     elif task.target in _TARGETS:
-        label = np.eye(len(family.members), 1, -position)[None]
+        label = np.eye(len(ensemble.names), 1, -position)[None]
         single = _TARGETS[task.target](box, label)
     else:
         raise InputError(f"the simulator has no statement of the target {task.target}")

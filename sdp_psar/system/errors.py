@@ -5,6 +5,7 @@ so. They are spelt for Python only where Python shows them: in `str(error)` and 
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 __all__ = ["InputError", "PsarError", "PsarWarning", "TooLargeError"]
@@ -74,6 +75,16 @@ def _as_argument(match: re.Match[str]) -> str:
 def is_panic(error: BaseException) -> bool:
     """Private: a library in Rust gave up. Each has its own class for that, and no `Exception`."""
     return type(error).__name__ == "PanicException"
+
+
+class Objection:
+    """Private: why a task is not taken, and the changes of its options that might help.
+
+    The reason gives no advice. A remedy is shown only once the route has accepted it.
+    """
+
+    def __init__(self, reason: str, *remedies: Mapping[str, object]) -> None:
+        self.reason, self.remedies = reason, remedies
 
 
 class PsarError(Exception):

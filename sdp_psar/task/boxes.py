@@ -8,6 +8,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from sdp_psar.families.metrics import FIDELITY, METRICS
+from sdp_psar.families.objective import Objective
 from sdp_psar.families.targets import SAME, Target, target_named
 from sdp_psar.system.errors import InputError, MeaninglessError
 from sdp_psar.task.continuous import continuous
@@ -40,6 +42,18 @@ def target_in(options: Mapping[str, Any]) -> Target:
     """Return the target of some options, which need not have been checked or be complete."""
     name = OPTIONS["target"].check(options.get("target") or SAME.name)
     return target_named(name, options.get("copies") or 1)
+
+
+def objective_in(options: Mapping[str, Any]) -> Objective:
+    """The options may be those of a stored record, which lacks any that are newer than it."""
+    probability = options.get("probability")
+    return Objective(
+        target_in(options),
+        METRICS[options.get("metric") or FIDELITY.name],
+        worst=options.get("success") != "average",
+        probability=probability,
+        fidelity=(options.get("fidelity") or 1.0) if probability is None else None,
+    )
 
 
 def has_own_targets(options: Mapping[str, Any]) -> bool:
@@ -119,7 +133,6 @@ def read_targets(options: Mapping[str, Any], precision: float | None) -> Channel
     if objection := target.objection(boxes):
         raise MeaninglessError(objection)
     if options["targets"] is None:
-        target.listed(boxes)  # What cannot be computed is refused now, and not in a solve.
         return None
     from sdp_psar.reading.channels.read import read_channel_set
 

@@ -1,9 +1,16 @@
 """The values of the option `channels` that name a family with infinitely many members."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 from sdp_psar.system.checks import shown, whole_number
 from sdp_psar.system.errors import InputError, MeaninglessError
+
+if TYPE_CHECKING:
+    from sdp_psar.families.groups.symmetric import Symmetric
+    from sdp_psar.families.objective import Objective
+    from sdp_psar.reading.channels.noise import Noise
 
 _MEASUREMENT, _ISOMETRY = "measurement", "isometry"
 # As for the option `dim`.
@@ -29,6 +36,12 @@ class Continuous(NamedTuple):
         if self.isometry_to and self.isometry_to < dim:
             raise MeaninglessError(f"no isometry maps dimension {dim} to {self.isometry_to}")
         return self.isometry_to or dim
+
+    def ensemble(self, dim: int, objective: Objective, noise: Noise | None) -> Symmetric:
+        from sdp_psar.families.groups.around import Isometries, Measurements
+
+        kind = Isometries if self.isometry_to else Measurements
+        return kind(dim, self.returned(dim), objective, noise)
 
 
 def continuous(channels: object) -> Continuous | None:

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sdp_psar.families.metrics import METRICS, Metric
+from sdp_psar.families.metrics import METRICS
+from sdp_psar.families.objective import Objective
 from sdp_psar.families.targets import Target, target_named
 from sdp_psar.system.checks import by_name
 from sdp_psar.system.display import html_fields
@@ -15,6 +16,7 @@ from sdp_psar.system.errors import InputError, MeaninglessError
 from sdp_psar.task.boxes import (
     filled_in,
     finite_set,
+    objective_in,
     read_boxes,
     read_noise_of,
     read_targets,
@@ -25,6 +27,7 @@ from sdp_psar.task.continuous import continuous
 from sdp_psar.task.options import OPTIONS, checked
 
 if TYPE_CHECKING:
+    from sdp_psar.families.ensemble import Ensemble
     from sdp_psar.families.family import Family
     from sdp_psar.reading.channels.channel import ChannelSet
     from sdp_psar.reading.channels.noise import Noise
@@ -120,6 +123,9 @@ class Task:
     ) -> None:
         for name, value in _read(locals()).items():
             object.__setattr__(self, name, value)
+        wanted = target_of(self)
+        if not (wanted.from_entries or wanted.classical):
+            family_of(self)  # A target that cannot be computed is refused now, and not in a solve.
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle leaves the family behind, with all that it has built."""
@@ -127,9 +133,9 @@ class Task:
 
     def _repr_html_(self) -> str:
         shown = dict(vars(self))
-        if members := family_of(self).members:
-            shown["channels" if self.channels else "gates"] = ", ".join(members)
-        if self.ancilla is None:
+        if boxes := boxes_of(self):
+            shown["channels" if self.channels else "gates"] = ", ".join(boxes.names)
+        if not is_searched(self):
             del shown["record"]
         if self.noise:
             shown["noise"] = self.noise.name
@@ -202,17 +208,21 @@ def target_of(task: Task) -> Target:
     return target_named(task.target, task.copies)
 
 
-def metric_of(task: Task) -> Metric:
-    return METRICS[task.metric]
+def objective_of(task: Task) -> Objective:
+    return objective_in(vars(task))
 
 
 def is_exact(task: Task) -> bool:
-    return task.probability is None and task.fidelity in (None, 1)
+    return objective_of(task).exact
 
 
 def can_fail(task: Task) -> bool:
-    """A strategy that always succeeds has no failure operator, and its program no slack."""
-    return task.probability != 1
+    return objective_of(task).can_fail
+
+
+def is_searched(task: Task) -> bool:
+    """A bound on the memory is not convex, so what is found under it is never called optimal."""
+    return task.ancilla is not None
 
 
 def is_noisy(task: Task) -> bool:
@@ -220,7 +230,7 @@ def is_noisy(task: Task) -> bool:
 
 
 def family_of(task: Task) -> Family:
-    """Return what is in the box. A task has one family, which builds its spaces when asked."""
+    """A task has one family, which builds its spaces when they are asked for."""
     family: Family | None = getattr(task, "_family", None)
     if family is None:
         family = _new_family(task)
@@ -228,32 +238,28 @@ def family_of(task: Task) -> Family:
     return family
 
 
+def ensemble_of(task: Task) -> Ensemble:
+    return family_of(task).ensemble
+
+
 def _new_family(task: Task) -> Family:
-    from sdp_psar.families.question import Question
-
-    target = target_of(task)
-    question = Question(
-        task.uses,
-        target,
-        metric_of(task),
-        equal=task.success == "equal" and can_fail(task),
-        exact=is_exact(task),
-        certain=not can_fail(task),
-        parallel=task.storage == "parallel",
-    )
+    objective, parallel = objective_of(task), task.storage == "parallel"
     noise = with_floats(task.noise, task.let, task.gate_precision)
-    if infinite := continuous(task.channels):
-        from sdp_psar.families.groups.around import Isometries, Measurements
-
-        if infinite.isometry_to:
-            return Isometries(task.dim, infinite.isometry_to, question, noise)
-        return Measurements(task.dim, question, noise)
     if (boxes := boxes_of(task)) is None:
         from sdp_psar.families.groups.catalogue import GROUPS
+        from sdp_psar.families.groups.family import SymmetricFamily
 
-        return GROUPS[str(task.gates)](task.dim, question, noise)
+        if channels := continuous(task.channels):
+            symmetric = channels.ensemble(task.dim, objective, noise)
+        else:
+            symmetric = GROUPS[str(task.gates)](task.dim, objective, noise)
+        return SymmetricFamily(symmetric, task.uses, parallel)
+
+    from sdp_psar.families.finite.family import SetFamily
     from sdp_psar.families.finite.finite_set import FiniteSet
 
-    targets = with_floats(target.listed(boxes) or task.targets, task.let, task.gate_precision)
-    boxes = with_floats(boxes, task.let, task.gate_precision)
-    return FiniteSet(boxes, question, noise, task.prior, targets, task.gate_precision is not None)
+    listed = objective.target.listed(boxes) or task.targets
+    boxes, targets = (with_floats(x, task.let, task.gate_precision) for x in (boxes, listed))
+    stated = task.gate_precision is not None
+    members = FiniteSet(boxes, objective, noise, task.prior, targets, stated)
+    return SetFamily(members, task.uses, parallel)

@@ -1,32 +1,16 @@
 """A task in words."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from sdp_psar.families.metrics import FIDELITY, METRICS
-from sdp_psar.task.boxes import target_in
 from sdp_psar.task.options import OPTIONS
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, is_exact, metric_of, target_of
-
-
-def maximised(task: Task) -> str:
-    """Say what the value of a task is. A distance is the one kind that is minimised."""
-    return value_name(vars(task))
-
-
-def value_name(options: Mapping[str, Any]) -> str:
-    """The same for a stored record, which may be older than the option `metric`."""
-    metric = METRICS[options.get("metric") or FIDELITY.name]
-    return metric.value_name(target_in(options), options.get("probability"))
+from sdp_psar.task.task import Task, objective_of, target_of
 
 
 def figure_names(task: Task) -> tuple[str, ...]:
     """Name the success probability and then the fidelity, as far as they say anything."""
-    target = target_of(task)
-    if metric_of(task).is_distance:
+    objective, target = objective_of(task), target_of(task)
+    if not objective.is_fidelity:
         return ()
-    if is_exact(task) and (task.channels or task.targets) and not target.classical:
+    if objective.exact and (task.channels or task.targets) and not target.classical:
         return target.figures[:1]
     return target.figures
 

@@ -12,14 +12,11 @@ from sdp_psar.batch import list_cases, load_results
 from sdp_psar.runs.case import Case, under_stored_keys
 from sdp_psar.runs.experiment import Experiment
 from sdp_psar.task.settings import Settings
+from tests.noises import damping
 
 ROOT = Path(__file__).parents[2]
 LABEL = {"target": "label", "probability": 1, "success": "average"}
 TINY = "0.0000000000000000001"
-
-
-def damping(strength):
-    return np.array([[[1, 0], [0, (1 - strength) ** 0.5]], [[0, strength**0.5], [0, 0]]])
 
 
 def mixed(kraus):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from sdp_psar import Task
-from sdp_psar.cli._answer import MODEL_WORDS
+from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.protocols import build_protocol, simulate
 from sdp_psar.task.options import OPTIONS
 
@@ -99,4 +99,4 @@ def test_the_released_lines_stay_and_their_terms_are_explained(psar):
     assert (fields["task"], fields["value"]) == ("N=2, d=2, gram", "0.4000000")
     assert all(term in fields["terms"] for term in ("gram", "Dual value", "Residual", "p(…)"))
     assert [printed.count(word) for word in ("residual", "dual value", "optimal")] == [1, 1, 1]
-    assert {"auto", *MODEL_WORDS} == set(OPTIONS["model"].choices)
+    assert {"auto", *BY_NAME} == set(OPTIONS["model"].choices)

@@ -78,7 +78,7 @@ def test_each_model_repairs_any_dual_point(model, uses, options):
     for size in (1e-6, 1e-3, 1.0):
         # Scaled down, the dual objective alone is below the optimum.
         damaged = Entries.of((1 - size) * dual + size * generator.normal(size=len(dual)) / 1e3)
-        assert best.value - 1e-8 < bound(program, damaged) < best.value + 1e3 * size
+        assert best.score - 1e-8 < bound(program, damaged) < best.score + 1e3 * size
 
 
 @pytest.mark.parametrize("options", [{}, {"success": "average"}, {"probability": 0.5}])
@@ -114,6 +114,6 @@ def test_points_that_a_badly_scaled_program_leads_to_are_refused(
 
     point = min(points, key=other_checks)
     assert other_checks(point) < 1e-6
-    assert point.value < optimum - 1e-6
-    assert point.dual_value > optimum - 1e-7
+    assert point.score < optimum - 1e-6
+    assert point.dual_score > optimum - 1e-7
     assert point.findings.checks["dual"] > 1e-6

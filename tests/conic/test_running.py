@@ -104,7 +104,7 @@ def test_auto_tries_a_licensed_mosek_last_and_only_where_the_size_suits(monkeypa
 
 
 def test_an_interior_point_solver_is_refused_a_large_cone():
-    with pytest.raises(TooLargeError, match="with the presolve"):
+    with pytest.raises(TooLargeError, match="use presolve=True"):
         solve(Task(10), solver="clarabel", memory_limit=16, presolve=False)
 
 

@@ -113,7 +113,8 @@ def test_all_that_holds_for_more_random_sets_and_one_more_use(task, seed):
 
 def with_invariance(task):
     """Solve the full program with M_N and C forced to be scalar on each component."""
-    program, group = unreduced(route(task, Settings()).formulate().program).program, family_of(task)
+    program = unreduced(route(task, Settings()).formulate().program).program
+    group = family_of(task).spaces
     degree = group.multiplier_degree
     rows = []
     for name, level in (("memory", task.uses), ("success", degree)):

@@ -14,7 +14,9 @@ from sdp_psar import InputError, Result, Task, solve
 from sdp_psar.algebra.haar import haar_gates
 from sdp_psar.algebra.young import diagrams, with_one_more_box
 from sdp_psar.batch import list_cases, load_results, run_experiment
+from sdp_psar.models.figures import shortfall
 from sdp_psar.protocols import build_protocol, simulate
+from sdp_psar.task.task import family_of
 
 slow = pytest.mark.slow
 TARGETS = ["same", "inverse", "transpose", "conjugate"]
@@ -88,7 +90,7 @@ def test_deterministic_retrieval_in_any_dimension(uses, dim, covariant):
             (Task(n, d, target="conjugate", **EARLY), (n + 1) / (d * (d - n)), 1e-7)
             for n, d in ((1, 3), (2, 3), (2, 4))
         ),
-        # From a prototype.
+        # From a separately written program.
         *(
             (Task(n, fidelity=0.9), p, 1e-6)
             for n, p in enumerate((5 / 17, 0.532397, 0.7, 0.817403), 1)
@@ -322,8 +324,13 @@ def test_an_infidelity_below_the_tolerance_is_not_taken_for_met():
     task = Task(1, gates="I,RZ(1e-6),RZ(2e-6),RZ(3e-6)", fidelity=1 - 1e-13)
     with pytest.raises(InputError, match="cannot be told from 1"):
         solve(task)
-    result = solve(Task(1, gates="I,RZ(2e-3),RZ(4e-3),RZ(6e-3)", fidelity=1 - 2e-7))
-    assert result.value is None or result.fidelity > 1 - 2.001e-7
+    # A fidelity that lacks less than the tolerance has a quarter too much infidelity.
+    family = family_of(Task(1, gates="I,RZ(2e-3),RZ(4e-3),RZ(6e-3)", fidelity=1 - 2e-7))
+    always = np.ones(4)
+    assert shortfall(family, always, always - 2.5e-7, 1.0) == pytest.approx(0.25)
+    result = solve(Task(1, gates="I,RZ(0.02),RZ(0.04),RZ(0.06)", fidelity=1 - 1e-4))
+    assert 0.1 < result.value < 0.99
+    assert 1 - result.fidelity == pytest.approx(1e-4, rel=1e-6)
 
 
 @pytest.mark.parametrize("options", [{}, {"covariant": True}, {"gates": "H,S"}])
@@ -345,9 +352,11 @@ def test_no_value_is_wrong_where_the_success_probability_jumps(options, best):
     assert solve(Task(1, fidelity=best - 1e-4, **options)).value >= 0.25
     at_best = solve(Task(1, fidelity=best, **options))
     assert (at_best.status, at_best.value) == ("ambiguous", None)
-    for excess in (2e-8, 1e-7):
-        value = solve(Task(1, fidelity=best + excess, **options), max_iters=2000).value
-        assert value is None or value < 1e-6
+    beyond = [solve(Task(1, fidelity=best + x, **options), max_iters=2000) for x in (2e-8, 1e-7)]
+    # Only the covariant program is small enough for a solver to find the 0 so near the jump.
+    expected = pytest.approx(0, abs=1e-6) if options.get("covariant") else None
+    assert [each.value for each in beyond] == [expected] * 2
+    assert solve(Task(1, fidelity=best + 0.05, **options)).value < 1e-6
 
 
 def test_a_covariant_result_with_no_circuit_of_its_own_still_gives_a_protocol():

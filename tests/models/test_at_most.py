@@ -7,14 +7,11 @@ import pytest
 from scipy.stats import unitary_group
 
 from sdp_psar import PsarWarning, Result, Task, plot, solve, sweep
+from tests.noises import damping
 
 WARNING = "may be as high as"
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 GATES = {"H": (PAULIS[1] + PAULIS[3]) / 2**0.5, "S": np.diag([1, 1j]), "T": np.diag([1, 1j**0.5])}
-
-
-def damping(strength):
-    return np.array([np.diag([1, (1 - strength) ** 0.5]), [[0, strength**0.5], [0, 0]]])
 
 
 def pauli_noise(*chances):

@@ -33,7 +33,7 @@ def random_channel(generator, rank, outputs=2, inputs=2):
 
 
 def kraus_of(task):
-    return [each.use for each in family_of(task).examples(0, None)]
+    return [each.use for each in family_of(task).decisions.examples(0, None)]
 
 
 # From an independent implementation of the same problem; they are not published.

@@ -3,14 +3,14 @@
 import pytest
 
 from sdp_psar import InputError, Task, solve
-from sdp_psar.families.metrics import DIAMOND, METRICS
+from sdp_psar.families.metrics import DIAMOND, METRICS, Distance
 from sdp_psar.models.distances import PROGRAMS, HalfDiamond
 
 TASK = {"uses": 1, "channels": "damping:0.2,damping:0.8", "probability": 1, "metric": "diamond"}
 
 
 def test_every_distance_has_a_program():
-    assert set(PROGRAMS) == {metric for metric in METRICS.values() if metric.is_distance}
+    assert set(PROGRAMS) == {metric for metric in METRICS.values() if isinstance(metric, Distance)}
 
 
 @pytest.mark.parametrize("model", ["gram", "comb"])

@@ -171,7 +171,7 @@ def test_noisy_isometries_with_too_many_words_to_check_them_all(solved, uses, no
 @pytest.mark.parametrize("noise", ["depolarizing:0.2", "erasure(0.1)*depolarizing(0.2)"])
 def test_an_example_of_an_isometry_is_its_target_and_then_the_noise(noise):
     task = Task(1, channels="isometry:3", noise=noise)
-    ((use, wanted),) = family_of(task).examples(1, np.random.default_rng(0))
+    ((use, wanted),) = family_of(task).decisions.examples(1, np.random.default_rng(0))
     assert np.allclose(choi_matrix(use), choi_matrix(task.noise.channels[0].kraus @ wanted))
 
 
@@ -249,3 +249,8 @@ def test_a_sweep_is_stored_and_read_back(tmp_path, no_workers):
     sweep(uses=1, noise=noises, folder=tmp_path)
     stored = load_results(tmp_path)
     assert sorted(stored["value"]) == pytest.approx([0.5 / 4, 0.8 / 4, 0.9 / 4], abs=1e-7)
+
+
+def test_an_erasure_before_qubit_noise_is_refused_by_its_cause():
+    with pytest.raises(InputError, match="an erasure adds a level, but the left one takes 2"):
+        Task(1, noise="damping(0.3)*erasure(0.1)")

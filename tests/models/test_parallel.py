@@ -10,6 +10,7 @@ from scipy.linalg import expm
 
 from sdp_psar import Task, TooLargeError, solve
 from sdp_psar.protocols import simulate
+from tests.noises import damping
 
 slow = pytest.mark.slow
 CERTAIN = {"storage": "parallel", "probability": 1, "success": "average"}
@@ -18,7 +19,7 @@ NOISY = {"gates": "H,S,T", "noise": "damping:0.3"}
 X = np.array([[0, 1], [1, 0]])
 
 
-# From a prototype that shared no code with this model. They are good to 1e-6.
+# From a program that shares no code with this model. They are good to 1e-6.
 @pytest.mark.parametrize(
     ("uses", "options", "value"),
     [
@@ -40,10 +41,6 @@ def test_dephasings_are_told_apart_by_counting_flips(uses):
     chances = stats.binom.pmf(np.arange(uses + 1), uses, [[0.05], [0.15]])
     task = Task(uses, channels="dephasing:0.1,dephasing:0.3", target="label", **CERTAIN)
     assert solve(task).value == pytest.approx(chances.max(axis=0).sum() / 2, abs=1e-7)
-
-
-def damping(strength):
-    return np.array([np.diag([1, (1 - strength) ** 0.5]), [[0, strength**0.5], [0, 0]]])
 
 
 def random_member(kind, generator):

@@ -20,7 +20,7 @@ def rows(options, values, first=1, quick=3):
     ]
 
 
-# The best fidelities, from a prototype that shared no code with this model. They are good to 1e-6.
+# The best fidelities, from a program that shares no code with this model. They are good to 1e-6.
 @pytest.mark.parametrize(
     ("uses", "options", "fidelity"),
     [
@@ -53,14 +53,14 @@ def test_six_early_uses_reach_the_reference_value():
 
 
 @slow
-def test_five_early_uses_pass_the_prototype():
-    """It gave 0.976158 for both. The simulator shows that a parallel protocol does better."""
+def test_five_early_uses_gain_little_from_adapting():
+    """The simulator attains the parallel value, which pins the adaptive one from below."""
     parallel, adaptive = (
         solve(Task(5, probability=1, **NOISY, **EARLY, **storage)) for storage in (PARALLEL, {})
     )
     attained = simulate(parallel.protocol(), trials=1).worst_fidelity
     assert attained == pytest.approx(parallel.value, abs=1e-6)
-    assert 0.976158 + 3e-6 < attained < adaptive.value < 0.976158 + 6e-6
+    assert 0.976161 < attained < adaptive.value < 0.976164
 
 
 @slow

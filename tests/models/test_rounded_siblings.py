@@ -58,17 +58,17 @@ def test_a_name_keeps_the_bound_narrow(solved):
 )
 def test_channels_noise_and_targets_speak_for_each_other(options, name):
     family = family_of(Task(1, **options))
-    assert family.coarsened == [name]
+    assert family.decisions.coarsened == [name]
     stated = family_of(Task(1, gate_precision=1e-4, **options))
-    assert stated.coarsened == []
-    first, second = family.leeways(family.centre())
+    assert stated.decisions.coarsened == []
+    first, second = family.decisions.leeways(family.centre().decisions.whitened.parts)
     assert sum(second) > sum(first) / 10 > 0
 
 
 def test_noise_that_was_rounded_away_for_every_member_counts_in_the_bound():
     def leeway(**noise):
         family = family_of(Task(1, channels=[choi(1e-3), choi(0.1)], **noise))
-        return family.leeways(family.centre())[0].uses
+        return family.decisions.leeways(family.centre().decisions.whitened.parts)[0].uses
 
     assert leeway(noise=[choi(1e-5), choi(2e-5)]) > leeway() + 1e-4
 
@@ -84,4 +84,4 @@ def test_noise_that_was_rounded_away_for_every_member_counts_in_the_bound():
     ],
 )
 def test_names_and_finer_numbers_keep_their_precision(channels):
-    assert family_of(Task(1, channels=channels)).coarsened == []
+    assert family_of(Task(1, channels=channels)).decisions.coarsened == []

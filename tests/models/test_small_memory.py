@@ -13,7 +13,6 @@ from sdp_psar.models.chain.layout import ChainLayout, Size, instruments, packed
 from sdp_psar.models.chain.model import layout_of
 from sdp_psar.models.chain.passes import Passes
 from sdp_psar.strategies.chain import chain_protocol
-from sdp_psar.task.task import family_of
 
 MEAN = {"probability": 1, "success": "average"}
 PAIR = {"channels": "damping:0.67,flip:0.13", "target": "label"}
@@ -31,7 +30,7 @@ KINDS = [
 
 def random_point(options):
     task = Task(3, ancilla=2, record=2, **MEAN, **options)
-    layout = layout_of(task, family_of(task))
+    layout = layout_of(task)
     return task, layout, boxes_for(task, 3), packed(layout.random(np.random.default_rng(1)))
 
 

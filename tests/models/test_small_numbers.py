@@ -9,7 +9,7 @@ from sdp_psar import Task, TooLargeError, solve
 from sdp_psar.conic.solvers import interior
 from sdp_psar.conic.solvers.run import Limits
 from sdp_psar.engine.route import route
-from sdp_psar.families.family import Example
+from sdp_psar.families.example import Example
 from sdp_psar.families.finite import conditions, whitened
 from sdp_psar.families.finite.cone import Cone
 from sdp_psar.models.comb.kernel import relative_error
@@ -71,7 +71,7 @@ def test_doing_nothing_is_not_exact_retrieval_of_weak_noise(monkeypatch):
     formulation = route(Task(1, channels=thermal_pair(1e-5)), Settings()).formulate()
     point = formulation.measure(next(formulation.runs("scs", Limits(1e-7))))
     checks = point.findings.checks
-    assert point.value > 0.99
+    assert point.score > 0.99
     assert checks["retrieval"] < 1e-6 < 1e-2 < checks["relative"]
 
 
@@ -82,8 +82,8 @@ def test_a_widening_that_moves_the_value_is_caught(monkeypatch, solved):
     formulation = route(Task(1, **flat), Settings()).formulate()
     point = formulation.measure(next(formulation.runs("interior", Limits(1e-9))))
     # Here the value grows in proportion to the widening, so its excess is the slope.
-    assert point.value - best > 1e-6
-    assert point.findings.checks["widening"] == pytest.approx(point.value - best, rel=0.05)
+    assert point.score - best > 1e-6
+    assert point.findings.checks["widening"] == pytest.approx(point.score - best, rel=0.05)
 
 
 def test_model_comb_measures_retrieval_against_the_weakest_operator():
@@ -111,7 +111,7 @@ def test_weak_noise_in_doubles_has_the_value_of_its_expression(solved):
 def test_a_small_success_probability_is_checked_relative_to_itself():
     task = Task(1, gates="H,S", probability=1e-8)
     twice = np.array([2e-8, 2e-8])
-    assert shortfall(task, family_of(task), twice, twice, 1.0) == pytest.approx(1)
+    assert shortfall(family_of(task), twice, twice, 1.0) == pytest.approx(1)
 
 
 # Two pure states an angle θ apart, named with probability p, are named rightly (1 + θ/√p)/2 of the
@@ -124,8 +124,10 @@ def test_a_fidelity_that_is_barely_above_a_guess(solved, probability):
 
 
 def test_an_amplitude_that_is_tiny_is_not_called_impossible():
-    assert family_of(Task(2, gates="I,RZ(1e-7),RZ(2e-7)", target="label")).impossible() is None
-    assert family_of(Task(1, gates="I,Z,S,X", target="label")).impossible() is not None
+    assert (
+        family_of(Task(2, gates="I,RZ(1e-7),RZ(2e-7)", target="label")).spaces.impossible() is None
+    )
+    assert family_of(Task(1, gates="I,Z,S,X", target="label")).spaces.impossible() is not None
 
 
 def test_many_parallel_uses_of_two_qubit_gates_are_refused_before_the_probe_is_built():

@@ -44,7 +44,7 @@ def test_the_walk_equals_the_unrestricted_model(solved, size, target, storage):
 
 
 # Certainty for a qubit is from Yoshida, Soeda and Murao, PRL 131, 120602, for a qutrit's transpose
-# from arXiv:2510.07100, and for the conjugate from N = d − 1. The others are from a prototype.
+# from arXiv:2510.07100, and for the conjugate from N = d − 1. The others are from other code.
 INVERSE = [0.111111, 0.186047, 0.267399, 0.466231, 0.569859, 0.699872, 0.879758, 0.992681, 1]
 TRANSPOSE = [0.222222, 0.362454, 0.619965, 0.852071, 0.977926, 1]
 

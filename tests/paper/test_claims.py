@@ -20,7 +20,7 @@ def test_approximate_retrieval():
     for uses in (1, 4, 100):
         best = np.linalg.eigvalsh(estimation_matrix(uses, 2))[-1]
         assert best == pytest.approx(np.cos(np.pi / (uses + 3)) ** 2)
-    # From a separately written prototype.
+    # From a separately written program.
     for size, fidelity in (((4, 2), 0.75), ((100, 2), 0.985294), ((3, 3), 0.383165)):
         state = np.sqrt(list(paper_weights(*size).values()))
         assert state @ estimation_matrix(*size) @ state == pytest.approx(fidelity, abs=1e-6)

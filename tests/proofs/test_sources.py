@@ -118,7 +118,7 @@ def test_the_verifier_loads_nothing_of_the_models(proved, tmp_path):
     shared = ("sdp_psar.algebra.", "sdp_psar.models", "sdp_psar.families")
     loaded = {name for name in done.stdout.split() if name.startswith(shared)}
     # The options take their choices from these tables.
-    choices = {"sdp_psar.families", "sdp_psar.families.targets", "sdp_psar.families.metrics"}
+    choices = {f"sdp_psar.families{x}" for x in ("", ".targets", ".metrics", ".objective")}
     assert loaded - choices == {"sdp_psar.algebra.counting", "sdp_psar.algebra.flint"}
 
 

@@ -13,7 +13,7 @@ import scipy.io
 from sdp_psar import InputError, PsarError, Task, TooLargeError, solve
 from sdp_psar.algebra.haar import haar_gates
 from sdp_psar.combs import Wire, choi, link, partial_trace
-from sdp_psar.families.family import Example
+from sdp_psar.families.example import Example
 from sdp_psar.models.figures import judged
 from sdp_psar.models.wires import CombWires
 from sdp_psar.protocols import build_protocol, load_protocol, save_protocol, simulate
@@ -98,10 +98,10 @@ def test_the_pieces_link_into_a_point_of_model_comb(task):
         if task.gates == "unitary"
         else task.gates.matrices
     )
-    examples = [Example(gate[None], wires.family.target.of(gate[None])) for gate in gates]
+    examples = [Example(gate[None], wires.family.objective.target.of(gate[None])) for gate in gates]
     success = link(storing, last)
     retrieved = wires.retrieved(success, examples)
-    checks, _ = judged(task, wires.family, examples, retrieved, solve(task).value)
+    checks, _ = judged(wires.family, examples, retrieved, solve(task).value)
     checks |= wires.physical(success, partial_trace(storing, ancilla))
     assert np.max(list(checks.values())) < 1e-7  # max would skip a NaN
 

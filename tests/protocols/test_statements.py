@@ -44,7 +44,9 @@ def test_a_distance_fails_until_it_is_stated(monkeypatch, certain):
     (failure,) = simulate(protocol, trials=2).failures
     assert "no statement of the metric entry" in failure
 
-    monkeypatch.setitem(_statements.DISTANCES, "entry", lambda change, _: abs(change).max())
+    monkeypatch.setitem(
+        _statements.MEASURES, "entry", lambda got, wanted, _: abs(got - wanted).max()
+    )
     outcome = simulate(protocol, trials=2)
     assert outcome.passed
     assert outcome.half_diamond_distance is None

@@ -175,7 +175,7 @@ def assert_one_device(psar, options, how, noise, under):
     circuit, protocol = qasm2.load(psar.folder / "c.qasm"), load_protocol(psar.folder / "p.npz")
     task = Task(**options)
     family, figures = family_of(task), []
-    gates = family.trial_boxes(2, np.random.default_rng([_STREAM, 0]))
+    gates = family.ensemble.boxes(2, np.random.default_rng([_STREAM, 0]))
     inputs, outputs = family.shape[2:]
     for position, gate in enumerate(gates):
         made = on_aer(circuit, noise @ gate, inputs, outputs, first_is_high=task.dim == 4)

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from sdp_psar.system.errors import InputError, MeaninglessError
+from sdp_psar.system.errors import InputError, Objection
 
 if TYPE_CHECKING:
     from sdp_psar.conic.footprint import Footprint
@@ -167,18 +167,22 @@ def runner(name: str) -> Runner:
     return SOLVERS[name].code()
 
 
+def unsuited(name: str, frontend: str, size: Callable[[], Footprint]) -> Objection | None:
+    """Say why a solver that was asked for cannot have the program."""
+    solver, automatic = SOLVERS[name], {"solver": "auto"}
+    if frontend not in solver.frontends:
+        reason = f"solver {name} is not for --frontend {frontend}"
+        return Objection(reason, {"frontend": solver.frontends[0]}, automatic)
+    if not (solver.semidefinite or size().linear):
+        return Objection(f"solver {name} solves only linear programs", automatic)
+    return None
+
+
 def candidates(requested: str, frontend: str, size: Footprint) -> list[str]:
     """Return the solvers to try, in order: the one asked for, or those that suit the size."""
     if frontend == "picos" and version("picos") is None:
         raise InputError(f"PICOS is not installed: {install_advice('picos')}")
     if requested != "auto":
-        solver = SOLVERS[requested]
-        if frontend not in solver.frontends:
-            raise MeaninglessError(f"solver {requested} needs --frontend {solver.frontends[0]}")
-        if not (size.linear or solver.semidefinite):
-            raise MeaninglessError(
-                f"solver {requested} solves only linear programs; try --solver auto"
-            )
         suited = [requested]
     elif frontend == "picos":
         suited = ["qics", "cvxopt", "mosek"]

@@ -8,8 +8,8 @@ ranks        those ranks; inexact members are moved onto the relations that they
 conditions   the equations of equal success, and on a target's support
 cone         a frame in which those equations leave room, however weak the noise is
 whitened     the maps of the program, in a basis where they are of order one
-finite_set   the family that hands all this to a model
 
-Beside them, `sectors` estimates sizes, `parallel` serves parallel storage, and `uncertainty` says
-how far the members may be from those that were meant.
+`finite_set` is the ensemble. `decisions`, `sizes` and `spaces` hand those stages to a model, and
+`family` joins the four. Beside them, `sectors` estimates sizes, `parallel` serves parallel
+storage, and `uncertainty` says how far the members may be from those that were meant.
 """

@@ -179,11 +179,9 @@ class Conditions:
             return np.zeros((0, side, side), complex)
         with working_precision(self._bits):
             needed, back = np.unique(self._terms[pivots], return_inverse=True)
-            flat, back, factors = (
-                self._forms.rows(needed),
-                back.reshape(-1, 2),
-                self._factors[pivots],
-            )
+            flat = self._forms.rows(needed)
+            back = back.reshape(-1, 2)
+            factors = self._factors[pivots]
             rows = flat[back[:, 0]] * factors[:, :1] + flat[back[:, 1]] * factors[:, 1:]
             return rounded(solve(self.factor.columns[pivots], rows)).reshape(
                 len(pivots), side, side

@@ -49,7 +49,7 @@ class Members:
 
     def __init__(self, least: Parts, question: Question) -> None:
         self.question, self.count, self.parts = question, len(least.boxes), least.channels
-        noise = least.noise
+        self.objective, noise = question.objective, least.noise
         stacks = list(map(_precise_kraus, self.parts))
         self.numbers = precise(np.concatenate([*(each.ravel() for each in stacks), [0, 1]]))
         ends = itertools.accumulate(each.size for each in stacks)
@@ -62,7 +62,7 @@ class Members:
         self._targets = after[len(noise) :] or self._boxes
         self.letters = np.array([len(each) for each in self._boxes])
         self.letters *= [len(each) for each in self._noise] or 1
-        target, shape = question.target, self._targets[0].shape
+        target, shape = self.objective.target, self._targets[0].shape
         self.target_input, _ = target.ends(shape[2], shape[1], self.count)
         entries = least.uses()[0][0].size
         self.words = Words(self.letters, entries, question.parallel)
@@ -84,7 +84,7 @@ class Members:
     @functools.cached_property
     def ranks(self) -> Array:
         """The number of Kraus operators of each target."""
-        return np.array([self.question.target.rank(len(each)) for each in self._targets])
+        return np.array([self.objective.target.rank(len(each)) for each in self._targets])
 
     def amplitudes(self, diagram: Diagram) -> Pairs:
         """Exact retrieval has an amplitude for each last point and each operator of its target."""
@@ -92,7 +92,7 @@ class Members:
 
     def wanted(self, numbers: Any) -> Any:
         """Return a row for each Kraus operator of each target, with its entries."""
-        target = self.question.target
+        target = self.objective.target
         if target.classical:
             return self.identity(numbers, self.count)
         single = [each.swapaxes(1, 2) if target.transposed else each for each in self._targets]
@@ -123,14 +123,14 @@ class Members:
         Approximate retrieval has one amplitude for each point.
         """
         words = self.words.counts(diagram)
-        ranks = self.ranks if self.question.exact else np.ones(self.count, int)
+        ranks = self.ranks if self.objective.exact else np.ones(self.count, int)
         rows = np.split(np.arange(int(words @ ranks)), np.cumsum(words * ranks)[:-1])
         return [each.reshape(-1, rank) for each, rank in zip(rows, ranks, strict=True)]
 
     @property
     def has_conditions(self) -> bool:
         """Are there equations besides the face: for equal success, or on a target's support?"""
-        return self.question.equal or (self.question.exact and bool((self.ranks > 1).any()))
+        return self.objective.equal or (self.objective.exact and bool((self.ranks > 1).any()))
 
 
 def _rows(stacks: Sequence[Array]) -> Array:

@@ -24,7 +24,7 @@ from sdp_psar.algebra.young import (
 )
 
 # The maps T from the parent of a diagram to the diagram, as [later function, b, a, earlier one].
-Step: TypeAlias = Callable[[Diagram], Array]
+MapsTo: TypeAlias = Callable[[Diagram], Array]
 # For each diagram j, the Kraus operators from ρ_j to one block of the Gram matrix.
 Probes: TypeAlias = dict[Diagram, Array]
 
@@ -70,7 +70,7 @@ def probe_weights(uses: int, sent: int, even: bool) -> dict[Diagram, float]:
 
 
 def probe_maps(
-    ends: Iterable[Diagram], step: Step, sent: int, weights: dict[Diagram, float]
+    ends: Iterable[Diagram], step: MapsTo, sent: int, weights: dict[Diagram, float]
 ) -> dict[Diagram, Probes]:
     """Return for each of the `ends` what the probe with the blocks w_j·X_j stores there."""
     stored: dict[Diagram, Probes] = {(): {(): np.ones((1, 1, 1))}}
@@ -97,7 +97,7 @@ def _grown(probes: Probes, maps: Array, couplings: dict[tuple[Diagram, Diagram],
     return {large: _fewest(np.concatenate(parts)) for large, parts in stacks.items()}
 
 
-def box_states(ends: Iterable[Diagram], step: Step, kraus: Array) -> dict[Diagram, Array]:
+def box_states(ends: Iterable[Diagram], step: MapsTo, kraus: Array) -> dict[Diagram, Array]:
     """Return for each of the `ends` rows f with the same Σ f†f as all the words of a box."""
     states: dict[Diagram, Array] = {(): np.ones((1, 1))}
 

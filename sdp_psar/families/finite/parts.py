@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import followed_by
-from sdp_psar.families.family import Example
+from sdp_psar.families.example import Example
 from sdp_psar.families.kraus_rank import with_least_kraus
 from sdp_psar.families.question import Question
 from sdp_psar.families.targets import Target
@@ -56,8 +56,8 @@ class Parts(NamedTuple):
         """Return each part with its least rank. Weak noise stays where the value cannot jump."""
         keep_weak = not question.jumps
         # Only a pure target has a fidelity, so for that figure a target is cut in any case.
-        of_target = keep_weak and question.metric.is_distance
-        is_own_target = not (self.targets or question.target.classical)
+        of_target = keep_weak and not question.objective.is_fidelity
+        is_own_target = not (self.targets or question.objective.target.classical)
         return Parts(
             _least(self.boxes, of_target if is_own_target else keep_weak),
             _least(self.noise, keep_weak),

@@ -9,9 +9,9 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.gelfand_tsetlin import embedding, parent
 from sdp_psar.algebra.young import Diagram, symmetric_dimension
-from sdp_psar.families.family import ParallelBlock
 from sdp_psar.families.finite import parallel
 from sdp_psar.families.finite.whitened import Whitened
+from sdp_psar.families.spaces import ParallelBlock
 
 
 @dataclass(frozen=True)

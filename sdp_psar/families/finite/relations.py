@@ -69,12 +69,12 @@ def _chain(numbers: Any, members: Members, real: bool) -> Generator[tuple[str, A
         grids = members.grids(diagram)
         if _is_full(amplitudes):
             amplitudes = members.identity(numbers, sum(grid.size for grid in grids))
-        elif question.exact:
+        elif question.objective.exact:
             amplitudes = yield from _multipliers(numbers, members, diagram, amplitudes, real)
         if members.has_conditions and amplitudes is not None:
             forms.append(member_forms(amplitudes, grids))
     if forms:
-        yield "equal", _deviations(_joined(forms, 1), grids, question.equal)
+        yield "equal", _deviations(_joined(forms, 1), grids, question.objective.equal)
 
 
 def _is_full(basis: Any) -> bool:

@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.counting import diagram_count, monomial_count, power
-from sdp_psar.families.family import SPLIT
+from sdp_psar.families.sizes import SPLIT
 from sdp_psar.system.thresholds import TINY
 
 

@@ -70,7 +70,7 @@ def leeways(read: Parts, used: Parts, question: Question) -> list[Leeway]:
         pairs = itertools.zip_longest(read.in_use(member), used.in_use(member))
         return sum(itertools.starmap(radius, pairs))
 
-    copies = 0 if question.target.classical else question.target.copies
+    copies = 0 if question.objective.target.classical else question.objective.target.copies
     targets = zip(read.targets or read.boxes, used.targets or used.boxes, strict=True)
     return [
         Leeway(
@@ -83,9 +83,9 @@ def leeways(read: Parts, used: Parts, question: Question) -> list[Leeway]:
 
 def can_jump(parts: Parts, question: Question) -> bool:
     """Can the optimum jump between sets that the input's precision does not tell apart?"""
-    if parts.exact or not question.has_equations:
+    if parts.exact or not question.objective.has_equations:
         return False
-    return question.exact or not _stay_independent(parts, question.uses)
+    return question.objective.exact or not _stay_independent(parts, question.uses)
 
 
 def _stay_independent(parts: Parts, uses: int) -> bool:

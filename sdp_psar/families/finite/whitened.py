@@ -55,10 +55,8 @@ _PIVOT_OF_CHAIN, _PIVOT_OF_DATA = 1 / 3, 1 / 2
 PRECISE_ZERO = 1e-40
 # Keeps a Gram matrix in doubles definite. Its factor is only a change of basis, so any will do.
 _RIDGE = 1e-13
-# Far below rounding, and keeps a column of the maps from vanishing, which says whose it is.
-_LEAST_FRAME = 1e-30
 # A cone counts as flat if it is within the first factor of the hair, and the hair is below the
-# second power of the least pivot. We have seen cones as thin as that pivot's square.
+# second power of the least pivot. A cone can be as thin as that pivot's square.
 _AT_THE_HAIR, _THINNEST = 1e-6, 3
 
 
@@ -67,6 +65,7 @@ class Component(NamedTuple):
 
     Its basis is that of one path, times `frame` and the root of the number of copies. `values`
     has it at the points, and `retrieval` holds the maps R as [function, out ⊗ in, multiplier].
+    The multipliers come in runs of the lengths `widths`: one run, or one for each answer.
     """
 
     diagram: Diagram
@@ -74,6 +73,7 @@ class Component(NamedTuple):
     values: Array
     probes: Probes
     retrieval: Array | None
+    widths: list[int]
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def whiten(given: Parts, least: Parts, question: Question, real: bool) -> Whiten
 
 def _in_frame(components: list[Component], frame: Array) -> list[Component]:
     """No equation ties two blocks, so the frame has a block for each."""
-    doubles, framed, start = rounded(frame) + _LEAST_FRAME * np.eye(len(frame)), [], 0
+    doubles, framed, start = rounded(frame), [], 0
     for each in components:
         if each.retrieval is not None:
             span = slice(start, start := start + each.retrieval.shape[2])
@@ -224,17 +224,25 @@ class _Builder:
     def _overlaps(self, letter: int) -> Any:
         return (self.entries @ self.entries[letter, :, None].conj() / self.sent).ravel()
 
-    def _multipliers(self, diagram: Diagram, factor: Factor) -> tuple[Array | None, Array | None]:
-        """Return the maps R, and the multipliers at the points."""
+    def _basis_of_multipliers(self, diagram: Diagram, factor: Factor) -> tuple[Array, list[int]]:
+        """Return their values at the points, and the `widths` of their runs."""
         members, (_, operator) = self.members, self.members.amplitudes(diagram)
         if len(factor.pivots) == len(factor.columns):
             basis = precise(np.eye(len(operator)))
         elif step := self.later.get(f"multipliers {diagram}"):
             basis = step.basis
         else:
-            return None, None
-        if self.question.target.classical:  # Each lives on one member; keep those together.
-            basis = basis[:, np.argsort(abs(rounded(basis)).argmax(axis=0), kind="stable")]
+            basis = precise(np.zeros((len(operator), 0)))
+        if not self.question.objective.target.classical:
+            return basis, [basis.shape[1]]
+        # Each lives on the points of one member, whose answer it gives.
+        points = abs(rounded(basis)).argmax(axis=0)
+        widths = np.bincount(operator[points], minlength=members.count)
+        return basis[:, np.argsort(points, kind="stable")], widths.tolist()
+
+    def _multipliers(self, diagram: Diagram, factor: Factor, basis: Array) -> tuple[Array, Array]:
+        """Return the maps R, and the multipliers at the points."""
+        members, (_, operator) = self.members, self.members.amplitudes(diagram)
         wanted = members.wanted(members.numbers)[operator]
         products = members.summed(diagram, rowwise(wanted, basis))
         stacked = self._expand(factor, products).reshape(-1, basis.shape[1])
@@ -258,11 +266,14 @@ class _Builder:
             columns = factor.columns @ frame * root
             factor = dataclasses.replace(factor, columns=columns)
         self.framed[diagram] = factor.columns
-        retrieval: Array | None = None
-        amplitudes: Array | None = factor.columns
-        if self.question.exact:
-            retrieval, amplitudes = self._multipliers(diagram, factor)
-        return Component(diagram, frame, rounded(factor.columns), probes, retrieval), amplitudes
+        component = Component(diagram, frame, rounded(factor.columns), probes, None, [])
+        if not self.question.objective.exact:
+            return component, factor.columns
+        basis, widths = self._basis_of_multipliers(diagram, factor)
+        if not sum(widths):
+            return component._replace(widths=widths), None
+        retrieval, amplitudes = self._multipliers(diagram, factor, basis)
+        return component._replace(retrieval=retrieval, widths=widths), amplitudes
 
     def _stacked(self, amplitudes: dict[Diagram, Array]) -> tuple[Array, list[Array]]:
         """Return the amplitudes of all blocks as one matrix, and the rows of each member."""
@@ -290,11 +301,12 @@ class _Builder:
             amplitudes, grids = self._stacked(found)
             if members.has_conditions:
                 rank = self.later["equal"].rank if "equal" in self.later else None
-                equal = Conditions(amplitudes, grids, question.equal, rank)
+                equal = Conditions(amplitudes, grids, question.objective.equal, rank)
                 self._resolved(equal.factor, equal.rank)
         near = question.jumps and (self.decision.doubtful or self.decision.nearest < _NEAR)
         face = None
-        if equal and question.exact and not question.plain and not equal.leaves_a_member_out():
+        is_scaled = question.objective.exact and not question.plain
+        if equal and is_scaled and not equal.leaves_a_member_out():
             equal, frame, face, _ = self._round_cone(equal, not (given.exact or near))
             if frame is not None:
                 components, amplitudes = _in_frame(components, frame), amplitudes @ frame

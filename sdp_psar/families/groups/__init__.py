@@ -1,1 +1,1 @@
-"""Private: the continuous families."""
+"""Private: the ensembles whose members a group takes to each other."""

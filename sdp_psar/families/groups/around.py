@@ -1,52 +1,40 @@
-"""Families of channels that a unitary turns into each other: measurements, and isometries."""
+"""Ensembles of channels that a unitary turns into each other: measurements, and isometries."""
 
 import functools
-from abc import abstractmethod
 
 import numpy as np
 from scipy import linalg
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.algebra.channels import followed_by
 from sdp_psar.algebra.counting import monomial_count
 from sdp_psar.algebra.haar import haar_gates
-from sdp_psar.families.family import Example
-from sdp_psar.families.groups.unitary import UnitaryGates
+from sdp_psar.families.example import Example
+from sdp_psar.families.groups.symmetric import Symmetric
 from sdp_psar.families.kraus_rank import orthonormal
 from sdp_psar.families.orbit import SPAN_ROUNDING, Orbit, has_classical_output, symmetry_of
-from sdp_psar.families.question import Question
-from sdp_psar.reading.channels.noise import Noise
+from sdp_psar.system.errors import Objection
 
 
-class TurnedChannel(UnitaryGates):
+class TurnedChannel(Symmetric):
     """The boxes Λ∘U, where Λ is part of what is to be retrieved."""
 
-    walk = None
+    is_orbit = True
     noun: str
-
-    def __init__(self, dim: int, returned: int, question: Question, noise: Noise | None) -> None:
-        super().__init__(dim, question, noise)
-        self._set_shape(returned, *self.target.ends(dim, returned, 1))
-
-    @abstractmethod
-    def trial_boxes(self, count: int, generator: np.random.Generator) -> list[Array]: ...
 
     @property
     def clean_gates(self) -> bool:
         return False
 
-    def same_charge(self, degree: int) -> float:
-        return 1.0
+    def function_count(self, degree: int) -> float:
+        return monomial_count(degree, self.dim * self.before_noise)
 
-    def objection(self) -> str | None:
+    def objection(self) -> Objection | None:
         if self.target.transposed:
-            return f"{self.noun} has no {self.target.name}; use --target same or conjugate"
+            reason = f"{self.noun} has no {self.target.name}"
+            return Objection(reason, {"target": "same"}, {"target": "conjugate"})
         if self.target.copies > 1:
-            return "--copies needs gates, or a finite set of channels"
+            return Objection("--copies needs gates, or a finite set of channels", {"copies": 1})
         return None
-
-    def _noisy(self, box: Array) -> Array:
-        return followed_by(box, self.least_noise.kraus) if self.least_noise else box
 
 
 class Measurements(TurnedChannel):
@@ -54,32 +42,27 @@ class Measurements(TurnedChannel):
 
     noun = "a measurement"
 
-    def __init__(self, dim: int, question: Question, noise: Noise | None) -> None:
-        super().__init__(dim, dim, question, noise)
-
     @functools.cached_property
     def _projectors(self) -> Array:
         return np.array([np.diag(row) for row in np.eye(self.dim)])
 
     def orbit(self) -> Orbit:
-        return Orbit(self._noisy(self._projectors), self._projectors, "classical")
+        return Orbit(self.noisy(self._projectors), self._projectors, "classical")
 
-    def trial_boxes(self, count: int, generator: np.random.Generator) -> list[Array]:
-        return [self._projectors @ gate for gate in self.sample(count, generator)]
+    def boxes(self, count: int, generator: np.random.Generator) -> list[Array]:
+        return [self._projectors @ gate for gate in haar_gates(count, self.dim, generator)]
 
-    def examples(self, count: int, generator: np.random.Generator) -> list[Example]:
-        boxes = self.trial_boxes(count, generator)
-        return [Example(self._noisy(box), self.target.of_member(box)) for box in boxes]
-
-    def objection(self) -> str | None:
+    def objection(self) -> Objection | None:
         if not self.noise:
             return super().objection()
-        box = self._noisy(self._projectors)
+        box = self.noisy(self._projectors)
         classical = has_classical_output(box)
-        if self.question.exact:  # It sees an operator whose weight the Choi matrix hides.
+        if self.objective.exact:  # It sees an operator whose weight the Choi matrix hides.
             classical &= has_classical_output(orthonormal(box), SPAN_ROUNDING)
         if not classical:
-            return "noise after a measurement must leave its outcome classical, as flip:P does"
+            return Objection(
+                "noise after a measurement must leave its outcome classical, as flip:P does"
+            )
         return super().objection()
 
 
@@ -88,14 +71,11 @@ class Isometries(TurnedChannel):
 
     noun = "an isometry"
 
-    def size_bound(self, degree: int) -> float:
-        return monomial_count(degree, self.dim * self.before_noise)
-
     def orbit(self) -> Orbit:
         embedding = np.eye(self.before_noise, self.dim)[None]
-        return Orbit(self._noisy(embedding), embedding, "unitary")
+        return Orbit(self.noisy(embedding), embedding, "unitary")
 
-    def trial_boxes(self, count: int, generator: np.random.Generator) -> list[Array]:
+    def boxes(self, count: int, generator: np.random.Generator) -> list[Array]:
         return list(haar_gates(count, self.before_noise, generator)[:, None, :, : self.dim])
 
     def examples(self, count: int, generator: np.random.Generator) -> list[Example]:
@@ -110,14 +90,14 @@ class Isometries(TurnedChannel):
             for turn in haar_gates(count, self.before_noise, generator)
         ]
 
-    def objection(self) -> str | None:
+    def objection(self) -> Objection | None:
         if not (self.noise and self.least_noise):
             return super().objection()
         symmetries = {symmetry_of(self.noise.channels[0].kraus)}
-        if self.question.exact:  # It sees an operator whose weight the Choi matrix hides.
+        if self.objective.exact:  # It sees an operator whose weight the Choi matrix hides.
             symmetries.add(symmetry_of(orthonormal(self.least_noise.kraus), rounding=SPAN_ROUNDING))
         if symmetries != {"unitary"}:
-            return (
+            return Objection(
                 "noise after all isometries must be depolarizing or an erasure, which treat them "
                 "all alike"
             )

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.models.chain.layout import Chain, ChainLayout, packed
-from sdp_psar.models.chain.passes import Ensemble, Passes
+from sdp_psar.models.chain.passes import Boxes, Passes
 
 # A climb has arrived once so many iterations gain less than this share of what is left to 1.
 _WINDOW, _STALLED = 10, 1e-5
@@ -41,7 +41,7 @@ class Climb:
     def __init__(
         self,
         layout: ChainLayout,
-        boxes: Ensemble,
+        boxes: Boxes,
         worst: bool,
         start: Chain,
         seen: Callable[["Climb"], None],

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.families.family import Shape
+from sdp_psar.families.example import Shape
 
 Chain: TypeAlias = list[Array]
 

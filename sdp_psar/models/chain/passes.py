@@ -10,16 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.families.family import Example
+from sdp_psar.families.example import Example
+from sdp_psar.families.objective import Objective
 from sdp_psar.models.chain.layout import Chain, ChainLayout, Polar, packed
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Boxes:
     """What may be in the box, with the `weights` of the mean.
 
     `uses` has each as a matrix from (row, column) sent to (row, column) returned. `wanted` has the
-    Kraus operators [box, t, out, in] of the targets, scaled so that a perfect fidelity is 1.
+    roots [box, t, out, in] of the objective's operators.
     """
 
     uses: Array
@@ -27,21 +28,19 @@ class Ensemble:
     weights: Array
 
     @classmethod
-    def of(cls, examples: Sequence[Example], weights: Array) -> "Ensemble":
+    def of(cls, examples: Sequence[Example], weights: Array, objective: Objective) -> "Boxes":
         uses = [np.einsum("kba,kdc->bdac", x.use, x.use.conj()) for x in examples]
         rank = max(len(x.wanted) for x in examples)
         wanted = np.zeros((len(examples), rank, *examples[0].wanted.shape[1:]), complex)
         for padded, example in zip(wanted, examples, strict=True):
-            vectors = example.wanted.reshape(len(example.wanted), -1)
-            norm = np.linalg.norm(vectors @ vectors.conj().T)
-            padded[: len(vectors)] = example.wanted / norm
+            padded[: len(example.wanted)] = objective.operator(example).roots
         return cls(np.reshape(uses, (len(uses), len(uses[0]) ** 2, -1)), wanted, weights)
 
 
 class Passes:
     """Runs the chain of a point on every box, and keeps what the way back needs."""
 
-    def __init__(self, layout: ChainLayout, boxes: Ensemble, point: Array) -> None:
+    def __init__(self, layout: ChainLayout, boxes: Boxes, point: Array) -> None:
         self._layout, self._boxes = layout, boxes
         self._polars = [Polar(stage) for stage in layout.unpacked(point)]
         self.chain: Chain = [polar.isometries for polar in self._polars]

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp_psar.conic.solvers.run import Limits
-from sdp_psar.families.family import Shape
+from sdp_psar.families.example import Shape
 from sdp_psar.models.chain.climb import PERFECT, Climb
 from sdp_psar.models.chain.layout import Chain, ChainLayout, Size
-from sdp_psar.models.chain.passes import Ensemble
+from sdp_psar.models.chain.passes import Boxes
 from sdp_psar.system.progress import Progress
 
 # Every size up to these is visited. Beyond, each is a factor larger than the last, which keeps the
@@ -67,14 +67,14 @@ def _rungs(last: int, every: int, growth: float) -> list[int]:
     return sizes
 
 
-class Search:
+class GrowingSearch:
     """`boxes` gives what may be in the box, for a number of uses. `worst` asks for the least."""
 
     def __init__(
         self,
         shape: Shape,
         early: bool,
-        boxes: Callable[[int], Ensemble],
+        boxes: Callable[[int], Boxes],
         worst: bool,
         seed: int,
         limits: Limits,
@@ -112,7 +112,7 @@ class Search:
             self.stopped_at = None
 
     def _race(
-        self, layout: ChainLayout, boxes: Ensemble, shorter: Chain | None, narrower: list[Chain]
+        self, layout: ChainLayout, boxes: Boxes, shorter: Chain | None, narrower: list[Chain]
     ) -> Chain:
         uses, entries = layout.size.uses, layout.entries
         effort = next(each for each in _EFFORTS if uses <= each.uses and entries <= each.entries)
@@ -125,7 +125,7 @@ class Search:
         return best.chain
 
     def _winner(
-        self, layout: ChainLayout, boxes: Ensemble, effort: _Effort, starts: Iterator[Chain]
+        self, layout: ChainLayout, boxes: Boxes, effort: _Effort, starts: Iterator[Chain]
     ) -> Climb:
         climbs = [Climb(layout, boxes, self._worst, start, self._seen) for start in starts]
         self._earlier_iterations, self._rivals = self.iterations, climbs

@@ -16,6 +16,7 @@ from scipy import linalg, sparse
 
 from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.families.family import Family
+from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.families.targets import Target
 
 # At generic gates, rounding leaves less of a true zero: in an entry, and in a singular value
@@ -33,6 +34,11 @@ def generic_count(size: float) -> int:
     Twice the size tells all pairs apart, and the rest keeps the equations well conditioned.
     """
     return 3 * int(size) + 16
+
+
+def gates_of(family: Family, count: int, generator: np.random.Generator) -> Array:
+    """Return so many random gates, or each gate of a finite set as its decisions left it."""
+    return np.array([each.use[0] for each in family.decisions.examples(count, generator)])
 
 
 def _wavelets(count: int) -> Array:
@@ -143,14 +149,15 @@ def _sampled(values: Array, size: int, targets: Array) -> tuple[Array, Array] | 
 
 def find_face(family: Family, gates: Array) -> GateFace | None:
     """Return the face, or None if no vector retrieves the target. `gates` must be generic."""
-    uses, target = family.uses, family.target
-    monomials, side = _MonomialBasis(family.dim, uses), family.shape.input
+    uses, target = family.uses, family.objective.target
+    monomials, side = _MonomialBasis(family.ensemble.dim, uses), family.shape.input
     ends = sparse.eye_array(side**2)
     sums = sparse.kron(monomials.sums, ends, format="csr")
-    if decided := family.face():
-        retrieving = sums.T @ decided[0]
-        vanishing = linalg.null_space(decided[1].conj().T @ monomials.sums)
-    elif found := _sampled(monomials.evaluate(gates), family.size(uses), target.of(gates)):
+    if isinstance(family, SetFamily):
+        decided, words = family.spaces.face()
+        retrieving = sums.T @ decided
+        vanishing = linalg.null_space(words.conj().T @ monomials.sums)
+    elif found := _sampled(monomials.evaluate(gates), family.spaces.size(uses), target.of(gates)):
         retrieving, vanishing = found
     else:
         return None

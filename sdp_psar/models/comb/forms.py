@@ -1,8 +1,7 @@
 """The forms of the figures on A1 B1 … AN BN in out, with or without noise."""
 
-import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +11,14 @@ from sdp_psar.algebra.channels import choi_matrix
 from sdp_psar.combs import Operator, Wire
 from sdp_psar.conic.maps import KrausMap
 from sdp_psar.conic.packing import pack_rows
-from sdp_psar.families.family import Example, Family
-from sdp_psar.families.groups.around import TurnedChannel
+from sdp_psar.families.example import Example
+from sdp_psar.families.family import Family
+from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.families.groups.group import Group
+from sdp_psar.families.groups.spaces import GroupSpaces
+from sdp_psar.families.groups.symmetric import Symmetric
+from sdp_psar.families.question import Question
+from sdp_psar.families.scores import Score
 from sdp_psar.models.comb.twirl import twirled
 from sdp_psar.models.wires import CombWires
 from sdp_psar.reading.channels.noise import superoperator
@@ -26,9 +30,8 @@ ROUNDED_ZERO = 1e-14
 
 def is_hermitian(family: Family) -> bool:
     """Does the program need complex matrices? For a group under real noise, real ones will do."""
-    if family.members:
-        return True
-    return family.noise is not None and not family.noise.real
+    noise = family.ensemble.noise
+    return not family.ensemble.symmetric or (noise is not None and not noise.real)
 
 
 def _ends_last(form: Array, side: int) -> Array:
@@ -37,12 +40,12 @@ def _ends_last(form: Array, side: int) -> Array:
     return split.transpose(2, 1, 0, 5, 4, 3).reshape(form.shape)
 
 
-def _after_noise(family: Group, form: Array) -> Array:
+def _after_noise(ensemble: Symmetric, uses: int, form: Array) -> Array:
     """Turn a form for clean uses into the one for uses that the same noise follows."""
-    if noise := family.least_noise:
-        (sent, returned, _, _), clean = family.shape, family.before_noise
+    if noise := ensemble.least_noise:
+        (sent, returned, _, _), clean = ensemble.shape, ensemble.before_noise
         channel = superoperator(noise.kraus.conj())
-        for use in range(family.uses):
+        for use in range(uses):
             earlier = (sent * returned) ** use * sent
             shape = earlier, clean, len(form) // (earlier * clean)
             split = form.reshape(*shape, *shape)
@@ -52,36 +55,43 @@ def _after_noise(family: Group, form: Array) -> Array:
 
 
 def figure_forms(wires: CombWires, examples: Sequence[Example]) -> list[list[Array]]:
-    """Return the forms of p and p·F for each member, or for a group's mean."""
-    family, inputs = wires.family, wires.input.dim
-    if isinstance(family, TurnedChannel):
-        box = family.orbit().target
-        clean = _forms_of(family, Example(box, family.target.of_member(box)))
-        return [[_after_noise(family, _mean(wires, form)) for form in clean]]
-    if isinstance(family, Group):
-        # The moments are those of approximate retrieval, whose block is all of out ⊗ in ⊗ F_N.
-        whole = type(family)(family.dim, dataclasses.replace(family.question, exact=False))
-        (branch,) = whole.branches(whole.retrieval() or [])
-        words = sparse.kron(sparse.eye_array(inputs**2), whole.word_expansion(family.uses), "csr")
-        lifted = ((words.T @ x @ words).toarray() for x in whole.figure_forms(branch)[0])
-        return [[_after_noise(family, _ends_last(form, inputs)) for form in lifted]]
-    return [_forms_of(family, example) for example in examples]
+    """Return the forms of p and p·F for each member, or for the mean of a symmetric ensemble."""
+    family, ensemble = wires.family, wires.family.ensemble
+    if not isinstance(ensemble, Symmetric):
+        return [_forms_of(family, example) for example in examples]
+    if isinstance(ensemble, Group):
+        clean = _moments(ensemble, family.uses)
+    else:
+        box = ensemble.orbit().target
+        one = _forms_of(family, Example(box, ensemble.target.of_member(box)))
+        clean = (_mean(wires, form) for form in one)
+    return [[_after_noise(ensemble, family.uses, form) for form in clean]]
+
+
+def _moments(group: Group, uses: int) -> Iterator[Array]:
+    """They are the forms of approximate retrieval, whose block is all of out ⊗ in ⊗ F_N."""
+    whole = GroupSpaces(group, Question(uses, group.objective.unconstrained()))
+    inputs = group.shape.input
+    (branch,) = whole.branches(whole.retrieval() or [])
+    words = sparse.kron(sparse.eye_array(inputs**2), whole.word_expansion(uses), "csr")
+    for form in whole.figure_forms(branch)[0]:
+        yield _ends_last((words.T @ form @ words).toarray(), inputs)
 
 
 def _forms_of(family: Family, example: Example) -> list[Array]:
     slots = functools.reduce(np.kron, [choi_matrix(example.use).conj()] * family.uses)
-    target = choi_matrix(example.wanted)
-    ends = np.eye(len(target)) / family.shape.input, target / np.linalg.norm(target) ** 2
-    return [np.kron(slots, each) for each in ends]
+    kraus, weights = family.objective.operator(example)
+    scored = Score(kraus.swapaxes(1, 2), weights).matrix  # On in ⊗ out, as the wires are.
+    return [np.kron(slots, each) for each in (np.eye(len(scored)) / family.shape.input, scored)]
 
 
 def _mean(wires: CombWires, form: Array) -> Array:
     """Average the form of one measurement or isometry, without its noise, over all of them."""
-    family, opposite = wires.family, not wires.family.target.conjugated
-    clean = {wire: Wire(wire.name, family.before_noise) for wire in wires.returned}
+    family, opposite = wires.family, not wires.family.objective.target.conjugated
+    clean = {wire: Wire(wire.name, family.ensemble.before_noise) for wire in wires.returned}
     one = Operator([clean.get(wire, wire) for wire in wires.all], form)
     mean = twirled(one, [*wires.sent, wires.input], opposite)
-    if family.orbit().symmetry == "unitary":
+    if family.ensemble.orbit().symmetry == "unitary":
         mean = twirled(mean, [*clean.values(), wires.output], opposite)
     return np.asarray(mean.matrix)
 
@@ -96,9 +106,9 @@ def retrieving_map(family: Family, example: Example) -> KrausMap:
     return KrausMap(maps, hermitian=True)
 
 
-def equal_rows_of_gates(family: Family) -> Sparse:
+def equal_rows_of_gates(family: SetFamily) -> Sparse:
     """Return the equations of equal success for a set of clean gates, from its precise ones."""
-    words, ends, forms = family.words(), np.eye(family.shape.input**2), family.equal_forms()
-    assert forms is not None, "a finite set has its own"
+    words, ends = family.spaces.words(), np.eye(family.shape.input**2)
+    forms = family.spaces.equal_forms()
     lifted = (np.kron(words @ form @ words.conj().T, ends) for form in forms)
     return pack_rows(lifted, len(words) * len(ends), hermitian=True)

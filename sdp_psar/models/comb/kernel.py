@@ -17,7 +17,8 @@ from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.algebra.channels import choi_matrix
 from sdp_psar.conic.packing import pack, unpack
 from sdp_psar.conic.solvers.faces import smallest_face
-from sdp_psar.families.family import Example, Family
+from sdp_psar.families.example import Example
+from sdp_psar.families.family import Family
 from sdp_psar.families.finite.cone import require_round
 from sdp_psar.models.ranks import CLEAR, ZERO, clear_rank, span_of
 
@@ -106,17 +107,17 @@ def member_rows(
     for use, wanted in examples:
         slots = _words(choi_matrix(use).conj(), family.uses)
         successes.append(np.kron(slots, np.eye(wanted[0].size)))
-        if family.question.exact:
+        if family.objective.exact:
             forms += [np.kron(slots, each) for each in _support_forms(wanted, family)]
-    if family.question.equal:
+    if family.objective.equal:
         forms += [each - successes[0] for each in successes[1:]]
     if not forms:
         return sparse.csr_array((0, basis.shape[1] ** 2)), basis
     rows = np.array([pack(basis.conj().T @ form @ basis, hermitian=True) for form in forms])
     _, singular, right = np.linalg.svd(rows, full_matrices=False)
     kept = right[: clear_rank(singular, family, float(np.linalg.norm(successes[0])))]
-    if family.question.exact and (face := smallest_face(unpack(kept, basis.shape[1], True), True)):
+    if family.objective.exact and (face := smallest_face(unpack(kept, basis.shape[1], True), True)):
         kept, basis = pack(face.restricted(), True), sparse.csr_array(basis @ face.basis)
-    if family.question.exact:
+    if family.objective.exact:
         require_round(unpack(kept, basis.shape[1], True), hermitian=True)
     return sparse.csr_array(np.where(abs(kept) > _LAST_DIGIT, kept, 0)), basis

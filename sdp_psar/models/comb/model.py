@@ -11,14 +11,15 @@ from scipy import sparse
 
 from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.combs import Operator, normalisation_defects, side_of
-from sdp_psar.conic.footprint import Footprint
 from sdp_psar.conic.maps import KrausMap
 from sdp_psar.conic.packing import Entries, pack, pack_rows, packed_size
 from sdp_psar.conic.program import ProgramBuilder, matrix_block
-from sdp_psar.families.family import IMPOSSIBLE, Family
+from sdp_psar.families.family import Family
+from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.families.groups.equal import EqualRows
+from sdp_psar.families.spaces import IMPOSSIBLE
 from sdp_psar.models.comb import size
-from sdp_psar.models.comb.face import GateFace, find_face, generic_count
+from sdp_psar.models.comb.face import GateFace, find_face, gates_of, generic_count
 from sdp_psar.models.comb.forms import (
     ROUNDED_ZERO,
     equal_rows_of_gates,
@@ -36,9 +37,7 @@ from sdp_psar.models.model import (
     CHECK_GATES,
     ConicFormulation,
     Findings,
-    Formulation,
     ImpossibleError,
-    Model,
     Point,
 )
 from sdp_psar.models.wires import CombWires
@@ -48,11 +47,22 @@ from sdp_psar.task.task import Task, can_fail, is_exact
 
 
 class CombFormulation(ConicFormulation):
+    compiled = True
+    footprint = staticmethod(size.footprint)
+    require_protocol_fit = staticmethod(require_protocol_fit)
+
+    @staticmethod
+    def preload(solver: str) -> None:
+        import sdp_psar.conic.compile  # noqa: F401
+
+        ConicFormulation.preload(solver)
+
     def __init__(self, task: Task, family: Family, settings: Settings) -> None:
+        family = family.plain() if family.ensemble.clean_gates else family
         super().__init__(task, family, settings)
         self.wires, self.hermitian = CombWires(task), is_hermitian(family)
         self.figures: FigureRows | None = None
-        if family.clean_gates and is_exact(task):
+        if family.ensemble.clean_gates and is_exact(task):
             self._on_face_of_gates()
         else:
             self._from_examples()
@@ -90,15 +100,15 @@ class CombFormulation(ConicFormulation):
     def _on_face_of_gates(self) -> None:
         """On the face, all that is left of perfect retrieval is a condition on λ_U."""
         family, hermitian = self.family, self.hermitian
-        if reason := family.impossible():
+        if reason := family.spaces.impossible():
             raise ImpossibleError(reason)
-        gates = family.sample(generic_count(family.size(family.uses)), self.generator)
+        gates = gates_of(family, generic_count(family.spaces.size(family.uses)), self.generator)
         if (face := find_face(family, gates)) is None:
             raise ImpossibleError(IMPOSSIBLE)
         builder, mean = self._instrument(face.basis), _mean_form(family, face, gates)
         leading = KrausMap([sparse.eye_array(face.basis.shape[1], len(mean))], hermitian)
         corner = leading.part(*map(np.arange, leading.shape)).T
-        if family.question.equal:
+        if family.objective.equal:
             rows = _equal_rows(family, face, mean, self.generator)
             builder.require("equal", {"success": rows @ corner})
         self.program = builder.maximise({"success": pack(mean, hermitian) @ corner})
@@ -106,22 +116,23 @@ class CombFormulation(ConicFormulation):
     def _from_examples(self) -> None:
         task, family = self.task, self.family
         basis: Sparse | None = sparse.eye_array(side_of(self.wires.all), format="csr")
-        count = generic_count(family.size_bound(task.uses)) if is_exact(task) else 1
-        examples = family.examples(count, self.generator)
+        count = generic_count(family.sizes.functions(task.uses)) if is_exact(task) else 1
+        examples = family.decisions.examples(count, self.generator)
         if is_exact(task):
             basis = kernel_face(family, examples, self.hermitian)
         if basis is None:
             raise ImpossibleError(IMPOSSIBLE)
-        rows = {}  # A group needs none, as a strategy can be averaged over it.
-        if family.members and family.question.has_equations and family.clean_gates:
-            rows["success"] = equal_rows_of_gates(family)
-        elif family.members and family.question.has_equations:
-            rows["success"], basis = member_rows(family, examples, basis)
+        rows = {}  # A symmetric ensemble needs none, as a strategy can be averaged over it.
+        if isinstance(family, SetFamily) and family.objective.has_equations:
+            if family.ensemble.clean_gates:
+                rows["success"] = equal_rows_of_gates(family)
+            else:
+                rows["success"], basis = member_rows(family, examples, basis)
         builder = self._instrument(basis)
         builder.require("equal", rows)
-        if family.question.metric.is_distance:
+        if not family.objective.is_linear:
             retrieved = [(x, {"success": retrieving_map(family, x)}) for x in examples]
-            self.program = minimise_distance(task, family, builder, retrieved, hermitian=True)
+            self.program = minimise_distance(family, builder, retrieved, hermitian=True)
             return
         block = matrix_block("success", basis.shape[1], self.hermitian)
         forms = (
@@ -129,7 +140,7 @@ class CombFormulation(ConicFormulation):
             for pair in figure_forms(self.wires, examples)
         )
         self.figures = FigureRows.of({block: forms})
-        self.program = self.figures.maximise(task, family.prior, builder)
+        self.program = self.figures.maximise(family, builder)
 
     def _operators(self, primal: Entries) -> tuple[list[Operator], Operator]:
         """Return the levels of the storing comb, and L_s."""
@@ -137,32 +148,32 @@ class CombFormulation(ConicFormulation):
         levels = [Operator(space, blocks[name]) for name, space in wires.levels.items()]
         return levels, Operator(wires.all, basis @ blocks["success"] @ basis.conj().T)
 
-    def read(self, primal: Entries, value: float) -> Findings:
+    def read(self, primal: Entries, score: float) -> Findings:
         family, (levels, success) = self.family, self._operators(primal)
-        examples = family.examples(CHECK_GATES, self.generator)
+        examples = family.decisions.examples(CHECK_GATES, self.generator)
         retrieved = self.wires.retrieved(success, examples)
-        checks, figures = self.judged(primal, examples, retrieved, value)
-        if is_exact(self.task) and not family.clean_gates:
+        checks, figures = self.judged(primal, examples, retrieved, score)
+        if is_exact(self.task) and not family.ensemble.clean_gates:
             checks["relative"] = relative_error(family, examples, retrieved)
         if figures is None and self.figures is not None and not is_exact(self.task):
-            figures = figures_of(self.task, family, *self.figures.at(self.program, primal))
+            figures = figures_of(family, *self.figures.at(self.program, primal))
         return Findings(self.wires.physical(success, levels[-1]) | checks, figures=figures)
 
     def check_reduction(self, primal: Entries, dual: Entries) -> dict[str, float]:
         family = self.family
         # The equations of channels are not the family's, and `read` checks them by link products.
-        if not (family.clean_gates and family.members):
+        if not (isinstance(family, SetFamily) and family.ensemble.clean_gates):
             return {}
 
         def on_functions(point: Entries) -> Array:
             block: Array = self.program.unpack_sparse(point, "success").toarray()
             if is_exact(self.task):
                 return block
-            words = family.words()
+            words = family.spaces.words()
             split = block.reshape(len(words), -1, len(words), len(block) // len(words))
             return np.asarray(words.conj().T @ np.einsum("aebe->ab", split) @ words)
 
-        return family.check_reduction(
+        return family.spaces.check_reduction(
             on_functions(primal), on_functions(self.priced(dual, "equal"))
         )
 
@@ -174,10 +185,10 @@ class CombFormulation(ConicFormulation):
 def _mean_form(family: Family, face: GateFace, gates: Array) -> Array:
     """Return the exact mean of conj(c_γ) c_δ, from the moments of the products c·W_oi."""
     targets, amplitudes = face.target.of(gates), face.amplitudes(gates)
-    if family.members:
-        return np.asarray(amplitudes.conj().T * family.prior @ amplitudes)
+    if family.ensemble.finite:
+        return np.asarray(amplitudes.conj().T * family.ensemble.prior @ amplitudes)
     products = np.einsum("goi,gc->goic", targets, amplitudes).reshape(len(gates), -1)
-    coordinates = np.linalg.lstsq(family.evaluate(family.uses, gates), products)[0]
+    coordinates = np.linalg.lstsq(family.spaces.evaluate(family.uses, gates), products)[0]
     # A group's basis is orthogonal, and each function has the mean square 1/dim F_N.
     flat = coordinates.reshape(-1, len(face.coefficients))
     mean: Array = flat.conj().T @ flat / (len(coordinates) * len(targets[0]))
@@ -187,45 +198,12 @@ def _mean_form(family: Family, face: GateFace, gates: Array) -> Array:
 def _equal_rows(
     family: Family, face: GateFace, mean: Array, generator: np.random.Generator
 ) -> Sparse:
-    if (forms := family.equal_forms()) is not None:
-        return pack_rows(forms, len(mean), hermitian=True)
+    if isinstance(family, SetFamily):
+        return pack_rows(family.spaces.equal_forms(), len(mean), hermitian=True)
     rows = EqualRows(
-        lambda count: face.amplitudes(family.sample(count, generator)),
+        lambda count: face.amplitudes(gates_of(family, count, generator)),
         mean,
-        face.charges(family.sample(1, generator)[0]),
+        face.charges(gates_of(family, 1, generator)[0]),
     )
     every = np.arange(packed_size(len(mean), hermitian=False))
     return rows.part(rows.reach(every), every)
-
-
-class Comb(Model):
-    name = "comb"
-    compiled = True
-
-    def objection(self, task: Task, family: Family) -> str | None:
-        if not task.covariant:
-            return None
-        if not (family.members or family.clean_gates):
-            return "this task has no covariant model; drop --covariant, which keeps the optimum"
-        return "model comb assumes no symmetry; drop --covariant or use --model gram"
-
-    def advice(self, task: Task, family: Family) -> str | None:
-        if family.members or family.clean_gates:
-            return "--model gram, which solves the same problem"
-        if family.is_orbit and task.copies == 1:
-            return "--model paths, which has the same optimum"
-        return None
-
-    def footprint(self, task: Task, family: Family, presolve: bool) -> Footprint:
-        return size.footprint(task, family, presolve)
-
-    def formulate(self, task: Task, family: Family, settings: Settings) -> Formulation:
-        return CombFormulation(task, family.plain() if family.clean_gates else family, settings)
-
-    def require_protocol_fit(self, task: Task, family: Family, limit: float | None) -> None:
-        require_protocol_fit(task, family, limit)
-
-    def preload(self, solver: str) -> None:
-        import sdp_psar.conic.compile  # noqa: F401
-
-        super().preload(solver)

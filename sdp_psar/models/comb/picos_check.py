@@ -12,14 +12,13 @@ from sdp_psar.conic.solvers import picos
 from sdp_psar.conic.solvers.run import Limits, Run
 from sdp_psar.families.family import Family
 from sdp_psar.models.comb import size
-from sdp_psar.models.comb.model import Comb
 from sdp_psar.models.figures import judged
 from sdp_psar.models.model import CHECK_GATES, Findings, Formulation, Point
 from sdp_psar.models.wires import CombWires
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, is_exact
+from sdp_psar.task.task import Task
 
 if TYPE_CHECKING:
     from sdp_psar.models.comb.picos_model import PicosProblem
@@ -49,9 +48,9 @@ def _checked(comb: "PicosProblem", task: Task, family: Family, seed: int) -> Poi
         found = Operator(wires_of(wires.teeth[:count]), level.np2d)
         missing = tensor(storing, identity(tooth.inputs)) - partial_trace(found, tooth.outputs)
         storing = found + tensor(missing, identity(tooth.outputs)) * (1 / side_of(tooth.outputs))
-    examples = family.examples(CHECK_GATES, np.random.default_rng(seed + 1))
+    examples = family.decisions.examples(CHECK_GATES, np.random.default_rng(seed + 1))
     success = Operator(causal, comb.face @ reduced @ comb.face.conj().T)
-    claims, figures = judged(task, family, examples, wires.retrieved(success, examples), value)
+    claims, figures = judged(family, examples, wires.retrieved(success, examples), value)
     checks = wires.physical(success, storing) | claims
 
     # The dual: P ⪰ 0 covers the objective on the face, and each Y_k covers what follows it.
@@ -71,55 +70,41 @@ def _checked(comb: "PicosProblem", task: Task, family: Family, seed: int) -> Poi
     checks["dual"] = shortfall * side_of([*wires.returned, wires.input])
     dual_value = float(np.trace(later.matrix).real) + checks["dual"]
     checks["gap"] = abs(value - dual_value)
-    checks |= family.check_reduction(reduced, priced + np.zeros_like(reduced))
+    checks |= family.spaces.check_reduction(reduced, priced + np.zeros_like(reduced))
     return Point(value, dual_value, Findings(checks, figures=figures))
 
 
 class PicosFormulation(Formulation):
     """It stays a PICOS problem throughout, and its point stays in that problem's variables."""
 
+    compiled = True
+
+    @staticmethod
+    def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
+        return size.picos_footprint(task, family)
+
+    @staticmethod
+    def require_protocol_fit(task: Task, family: Family, limit: float | None) -> None:
+        raise InputError(_NO_PROTOCOL)
+
+    @staticmethod
+    def preload(solver: str) -> None:
+        import sdp_psar.models.comb.picos_model  # noqa: F401
+
     def __init__(self, task: Task, family: Family, settings: Settings) -> None:
         from sdp_psar.models.comb import picos_model  # PICOS is optional.
 
-        super().__init__(task, family, settings)
-        self.comb, self._found = picos_model.formulate(task, family, settings.seed), False
+        super().__init__(task, family.plain(), settings)
+        self.comb, self._found = picos_model.formulate(task, self.family, settings.seed), False
 
     def runs(self, solver: str, limits: Limits) -> Iterator[Run]:
         run, self._found = picos.run(self.comb.problem, solver, limits)
         yield run
 
-    def measure(self, run: Run) -> Point | None:
+    def measure(self, run: Run) -> Point | str:
         if not self._found:
-            return None
+            return "it has no point"
         return _checked(self.comb, self.task, self.family, self.settings.seed)
 
     def protocol(self, task: Task, point: Point) -> Protocol:
         raise InputError(_NO_PROTOCOL)
-
-
-class PicosComb(Comb):
-    frontend = "picos"
-
-    def objection(self, task: Task, family: Family) -> str | None:
-        if not is_exact(task):
-            return "model lp and --frontend picos are for exact retrieval; leave them out"
-        if task.storage == "general":
-            return "--frontend picos has only circuits; leave it out for --storage general"
-        if not (family.clean_gates and (family.members or family.walk)):
-            return "--frontend picos has no noise, channels or other targets; leave it out"
-        return super().objection(task, family)
-
-    def advice(self, task: Task, family: Family) -> str:
-        return "--frontend cvxpy"
-
-    def footprint(self, task: Task, family: Family, presolve: bool) -> Footprint:
-        return size.picos_footprint(task, family)
-
-    def formulate(self, task: Task, family: Family, settings: Settings) -> PicosFormulation:
-        return PicosFormulation(task, family.plain(), settings)
-
-    def require_protocol_fit(self, task: Task, family: Family, limit: float | None) -> None:
-        raise InputError(_NO_PROTOCOL)
-
-    def preload(self, solver: str) -> None:
-        import sdp_psar.models.comb.picos_model  # noqa: F401

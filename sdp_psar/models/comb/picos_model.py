@@ -18,8 +18,10 @@ import picos
 from scipy import linalg
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.families.family import IMPOSSIBLE, Family
-from sdp_psar.models.comb.face import generic_count
+from sdp_psar.families.family import Family
+from sdp_psar.families.finite.family import SetFamily
+from sdp_psar.families.spaces import IMPOSSIBLE
+from sdp_psar.models.comb.face import gates_of, generic_count
 from sdp_psar.models.model import ImpossibleError
 from sdp_psar.task.task import Task, target_of
 
@@ -98,7 +100,7 @@ def _mean_choi(systems: _Systems, family: Family) -> Array:
     """Return the mean of |U⟩⟩⟨⟨U|^⊗N over the gates, exactly."""
     task = systems.task
     uses, dim = task.uses, task.dim
-    if family.walk == "diagrams":
+    if family.ensemble.walk == "diagrams":
         # Weingarten: the mean pairs a permutation of the A systems with one of the B systems.
         identity = np.eye(dim**uses).reshape([dim] * uses + [-1])
         orders = itertools.permutations(range(uses))
@@ -109,13 +111,13 @@ def _mean_choi(systems: _Systems, family: Family) -> Array:
         rows = [axis for use in range(uses) for axis in (use, 2 * uses + use)]
         ordered: Array = mean.transpose(rows + [axis + uses for axis in rows])
         return ordered.reshape(dim ** (2 * uses), -1)
-    if family.walk == "monomials":
+    if family.ensemble.walk == "monomials":
         roots = np.exp(2j * np.pi * np.arange(uses + 1) / (uses + 1))
         gates = [np.diag([1, *rest]) for rest in itertools.product(roots, repeat=dim - 1)]
     else:
-        gates = list(family.sample(0, np.random.default_rng(0)))
+        gates = list(gates_of(family, 0, np.random.default_rng(0)))
     vectors = np.array([systems.uses(gate) for gate in gates])
-    weights = family.prior if family.members else 1 / len(gates)
+    weights = family.ensemble.prior if family.ensemble.finite else 1 / len(gates)
     return np.asarray(vectors.T * weights @ vectors.conj())
 
 
@@ -127,13 +129,13 @@ def _independent(forms: list[Array]) -> list[Array]:
 
 def formulate(task: Task, family: Family, seed: int) -> PicosProblem:
     systems = _Systems(task)
-    generator, size = np.random.default_rng(seed), int(family.size_bound(task.uses))
-    if reason := family.impossible():
+    generator, size = np.random.default_rng(seed), int(family.sizes.functions(task.uses))
+    if reason := family.spaces.impossible():
         raise ImpossibleError(reason)
-    if decided := family.face():
-        face = _finite_face(systems, *decided)
+    if isinstance(family, SetFamily):
+        face = _finite_face(systems, *family.spaces.face())
     else:
-        face, retrieves = _face(systems, family.sample(generic_count(size), generator))
+        face, retrieves = _face(systems, gates_of(family, generic_count(size), generator))
         if not retrieves:
             raise ImpossibleError(IMPOSSIBLE)
 
@@ -159,12 +161,13 @@ def formulate(task: Task, family: Family, seed: int) -> PicosProblem:
     instrument = problem.add_constraint(_at_most(instrument, earlier))
 
     mean, forms = on_face(_mean_choi(systems, family)), []
-    if (given := family.equal_forms()) is not None:
+    if isinstance(family, SetFamily):
+        given = family.spaces.equal_forms()
         forms = [np.pad(form, (0, face.shape[1] - len(form))) for form in given]
-    elif task.success == "equal":
+    elif family.objective.worst:
         # λ_U lies in a space of at most (number of multipliers)² functions.
-        count = family.multiplier_bound() ** 2
-        vectors = map(systems.uses, family.sample(int(count) + _SPARE_GATES, generator))
+        count = family.sizes.multipliers() ** 2
+        vectors = map(systems.uses, gates_of(family, int(count) + _SPARE_GATES, generator))
         forms = _independent([on_face(np.outer(v, v.conj())) - mean for v in vectors])
     equal = [
         problem.add_constraint((success | form).real == 0) for form in map(picos.Constant, forms)

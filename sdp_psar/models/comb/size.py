@@ -28,13 +28,13 @@ def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
     # The dimensions of in ⊗ out, and of A1 B1 … AN BN.
     ends, slots = inputs * outputs, power(int(sent * returned), task.uses)
     hermitian, share = is_hermitian(family), 1.0
-    if presolve and not family.members:
-        share = min(1.0, _COARSER_SECTORS * family.same_charge(task.uses))
+    if presolve and family.ensemble.symmetric:
+        share = min(1.0, _COARSER_SECTORS * family.sizes.same_charge(task.uses))
 
     success_side = slots * ends
     if is_exact(task):  # The face has the vectors that give zero, and those that retrieve.
-        vanishing = max(slots - family.size_bound(task.uses), 0)
-        success_side = ends * vanishing + family.multiplier_bound()
+        vanishing = max(slots - family.sizes.functions(task.uses), 0)
+        success_side = ends * vanishing + family.sizes.multipliers()
     # A storing comb ends at A_N, while a process matrix has B_N too.
     storing_side = slots if task.storage == "general" else slots / returned
     if task.input == "early":
@@ -50,7 +50,7 @@ def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
         dense = share * pairs / ends if hermitian else share * pairs / ends / 2
         build = _CVXPY_MAP_BYTES * pairs
     else:
-        members = len(family.prior)  # A group's mean counts as one.
+        members = len(family.ensemble.prior)
         dense = ROWS_PER_MEMBER * members * success.entries
         build = (_SUCCESS_BYTES + _FORM_BYTES * members) * success_side**2
     return footprint_of(blocks, [failure], dense_nonzeros=dense, build_bytes=_CVXPY_BYTES + build)
@@ -58,13 +58,13 @@ def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
 
 def _entries_per_row(task: Task, family: Family, slots: float, success: Matrices) -> float:
     """Count the entries in a row of the face's basis."""
-    if not family.clean_gates:  # A null space is as dense as the sectors that it lies in.
-        return power(2, task.uses) if family.walk == "monomials" else success.kept_side
+    if not family.ensemble.clean_gates:  # A null space is as dense as the sectors that it lies in.
+        return power(2, task.uses) if family.ensemble.walk == "monomials" else success.kept_side
     # The orderings of one monomial are halved again and again, with an entry for each halving.
     orderings = max(1.0, slots / monomial_count(task.uses, task.dim**2))
     entries = 1 + math.log2(orderings)
     if success.hermitian:  # The relations of a finite set are dense.
-        entries += family.size_bound(task.uses)
+        entries += family.sizes.functions(task.uses)
     return entries
 
 

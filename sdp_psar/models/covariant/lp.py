@@ -13,18 +13,24 @@ from sdp_psar.conic.footprint import Footprint
 from sdp_psar.conic.packing import Entries
 from sdp_psar.conic.program import ProgramBuilder
 from sdp_psar.families.family import Family
-from sdp_psar.models.covariant.model import Covariant, as_group
-from sdp_psar.models.covariant.protocol import exact_protocol
+from sdp_psar.families.groups.family import group_spaces
+from sdp_psar.models.covariant.protocol import exact_protocol, require_walk_fit
 from sdp_psar.models.covariant.size import lp_footprint
 from sdp_psar.models.covariant.storage import add_weights
 from sdp_psar.models.covariant.weight_bounds import WeightBounds
 from sdp_psar.models.model import ConicFormulation, Findings, Point
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, changed, is_exact
+from sdp_psar.task.task import Task
 
 
 class LinearFormulation(ConicFormulation):
+    require_protocol_fit = staticmethod(require_walk_fit)
+
+    @staticmethod
+    def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
+        return lp_footprint(task)
+
     def __init__(self, task: Task, family: Family, settings: Settings) -> None:
         super().__init__(task, family, settings)
         stored, self.retrieved = (
@@ -40,45 +46,17 @@ class LinearFormulation(ConicFormulation):
         add_weights(builder, len(stored))
         self.program = self.bounds.maximise(builder)
 
-    def read(self, primal: Entries, value: float) -> Findings:
+    def read(self, primal: Entries, score: float) -> Findings:
         success = self.bounds.attained(self.bounds.normalised(primal))
         multipliers = {
             diagram: float(Fraction(share) / dimension**3)
             for (diagram, dimension), share in zip(self.retrieved.items(), success, strict=True)
         }
-        return dataclasses.replace(self.bounds.read(primal, value), multipliers=multipliers)
+        return dataclasses.replace(self.bounds.read(primal, score), multipliers=multipliers)
 
     def protocol(self, task: Task, point: Point) -> Protocol:
         assert point.primal is not None
         weights = self.bounds.normalised(point.primal)
         stored = dict(zip(self.bounds.stored, weights, strict=True))
         success = dict(zip(self.retrieved, self.bounds.attained(weights), strict=True))
-        return exact_protocol("solved", task, as_group(self.family), stored, success)
-
-
-class Theorem1(Covariant):
-    name = "lp"
-    automatic = False
-
-    def objection(self, task: Task, family: Family) -> str | None:
-        if family.noise and not family.members:
-            return "model lp cannot have noise; leave --model out, or use comb"
-        if not is_exact(task):
-            return "model lp and --frontend picos are for exact retrieval; leave them out"
-        if family.walk != "diagrams":
-            return "model lp is Theorem 1, which needs all unitary gates; use --model gram"
-        if not family.target.is_the_box or task.copies > 1 or task.input == "early":
-            return (
-                "model lp is Theorem 1, which retrieves one copy of the same gate for a late "
-                "input; use --model gram"
-            )
-        return None
-
-    def as_solved(self, task: Task) -> Task:
-        return changed(task, storage="parallel", covariant=True, success="equal")
-
-    def footprint(self, task: Task, family: Family, presolve: bool) -> Footprint:
-        return lp_footprint(task)
-
-    def formulate(self, task: Task, family: Family, settings: Settings) -> LinearFormulation:
-        return LinearFormulation(task, family, settings)
+        return exact_protocol("solved", task, group_spaces(self.family), stored, success)

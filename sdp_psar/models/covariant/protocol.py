@@ -14,10 +14,11 @@ from scipy import sparse
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.counting import monomial_count, power
 from sdp_psar.algebra.walk import State, Walk
-from sdp_psar.algebra.young import Rows
+from sdp_psar.algebra.young import Irrep, Rows
 from sdp_psar.conic.packing import Entries
-from sdp_psar.families.family import Label
-from sdp_psar.families.groups.group import Group
+from sdp_psar.families.family import Family
+from sdp_psar.families.groups.family import group_spaces
+from sdp_psar.families.groups.spaces import GroupSpaces
 from sdp_psar.models.covariant.approximate import retrieval_filters
 from sdp_psar.models.covariant.storage import Storage
 from sdp_psar.models.covariant.weight_bounds import WeightBounds
@@ -29,42 +30,43 @@ from sdp_psar.system.resources import require_memory
 from sdp_psar.task.task import Task, changed, is_exact
 
 
-def label_of(walk: Walk, rows: Rows) -> Label:
+def label_of(walk: Walk, rows: Rows) -> Irrep:
     return rows if walk.phase else tuple(filter(None, rows))
 
 
-def _as_tables(task: Task, group: Group) -> bool:
+def _as_tables(task: Task, spaces: GroupSpaces) -> bool:
     """Tables stay small at any N, but can be run only for one copy of a unitary gate."""
-    fitting = group.walk == "diagrams" and task.copies == 1
+    fitting = spaces.group.walk == "diagrams" and task.copies == 1
     return fitting and (task.input == "early" or not is_exact(task))
 
 
-def _conjugate_degree(group: Group) -> int:
+def _conjugate_degree(spaces: GroupSpaces) -> int:
     """Return the degree of F_N times the conjugate of the target, made a polynomial by det U."""
-    return group.uses + group.target.copies * (1 if group.target.conjugated else group.dim - 1)
+    return spaces.uses + spaces.target.copies * (1 if spaces.target.conjugated else spaces.dim - 1)
 
 
-def require_dense_fit(group: Group, limit: float | None) -> None:
-    uses, size = group.uses, group.size_bound(group.uses)
+def require_dense_fit(spaces: GroupSpaces, limit: float | None) -> None:
+    uses, size = spaces.uses, spaces.group.function_count(spaces.uses)
     # The reference has dimension Σ d_j, which is at most √(number of diagrams × Σ d_j²).
-    encoder = size * power(group.dim, uses) * (group.label_count(uses) * size) ** 0.5
-    operators = group.multiplier_bound()
-    if not group.question.exact:
-        operators = group.size_bound(_conjugate_degree(group)) * group.shape.input
-    retrieval = operators * float(group.shape.input) ** 2 * size
-    what = f"the protocol at N={uses}, d={group.dim}"
+    encoder = size * power(spaces.dim, uses) * (spaces.group.label_count(uses) * size) ** 0.5
+    operators = spaces.group.function_count(spaces.multiplier_degree)
+    if not spaces.objective.exact:
+        operators = spaces.group.function_count(_conjugate_degree(spaces)) * spaces.shape.input
+    retrieval = operators * float(spaces.shape.input) ** 2 * size
+    what = f"the protocol at N={uses}, d={spaces.dim}"
     require_memory(what, OPERATOR_BYTES * (encoder + retrieval), "try a smaller N or d", limit)
 
 
-def require_walk_fit(task: Task, group: Group, limit: float | None) -> None:
-    if _as_tables(task, group):
+def require_walk_fit(task: Task, family: Family, limit: float | None) -> None:
+    spaces = group_spaces(family)
+    if _as_tables(task, spaces):
         require_room(task.dim * monomial_count(task.uses, task.dim**2 + 1), task.dim, 1, limit)
     else:
-        require_dense_fit(group, limit)
+        require_dense_fit(spaces, limit)
 
 
 def from_walk(
-    task: Task, group: Group, walk: Walk, primal: Entries, blocks: dict[str, Array]
+    task: Task, spaces: GroupSpaces, walk: Walk, primal: Entries, blocks: dict[str, Array]
 ) -> Protocol:
     if is_exact(task):
         bounds = WeightBounds.of(walk)
@@ -72,16 +74,16 @@ def from_walk(
     else:
         found = np.maximum(blocks["weights"], 0)
     weights = dict(zip(walk.stored, found / found.sum(), strict=True))
-    if _as_tables(task, group):
+    if _as_tables(task, spaces):
         return _tables(task, walk, weights, blocks)
     stored = {label_of(walk, rows): weight for (rows, _), weight in weights.items()}
     if not is_exact(task):
-        return _dense("solved", task, group, stored, _filtered(group, walk, weights, blocks))
+        return _dense("solved", task, spaces, stored, _filtered(spaces, walk, weights, blocks))
     shift = task.copies if walk.conjugated else 0
     attained = zip(walk.complete, bounds.attained(found), strict=True)
     success = {label_of(walk, tuple(x - shift for x in rows)): share for rows, share in attained}
-    ordered = {label: success[label] for label in group.labels(group.multiplier_degree)}
-    return exact_protocol("solved", task, group, stored, ordered)
+    ordered = {label: success[label] for label in spaces.group.labels(spaces.multiplier_degree)}
+    return exact_protocol("solved", task, spaces, stored, ordered)
 
 
 def ladder_from_walk(task: Task, walk: Walk, blocks: dict[str, Array]) -> Ladder:
@@ -97,26 +99,26 @@ def ladder_from_walk(task: Task, walk: Walk, blocks: dict[str, Array]) -> Ladder
 def exact_protocol(
     name: str,
     task: Task,
-    group: Group,
-    weights: Mapping[Label, float],
-    success: Mapping[Label, float],
+    spaces: GroupSpaces,
+    weights: Mapping[Irrep, float],
+    success: Mapping[Irrep, float],
 ) -> Protocol:
     """`weights` are the p_j, and `success` the probabilities x_J = d_J³ μ_J."""
-    multipliers = group.multipliers()
+    multipliers = spaces.multipliers()
     assert multipliers is not None, "an impossible task has no weights"
-    stored, retrieved = _per_basis_vector(group, weights), _per_basis_vector(group, success)
+    stored, retrieved = _per_basis_vector(spaces, weights), _per_basis_vector(spaces, success)
     maps = np.array([[entry.toarray() for entry in row] for row in multipliers])
     maps *= np.sqrt(retrieved / np.where(stored > 0, stored, np.inf)[:, None])
-    return _dense(name, task, group, weights, maps.transpose(3, 0, 1, 2))
+    return _dense(name, task, spaces, weights, maps.transpose(3, 0, 1, 2))
 
 
 def _filtered(
-    group: Group, walk: Walk, weights: Mapping[State, float], blocks: dict[str, Array]
+    spaces: GroupSpaces, walk: Walk, weights: Mapping[State, float], blocks: dict[str, Array]
 ) -> Array:
     """Return [k, out, in, memory]: couple the input to each j, and keep the parts in each J."""
-    products = group.times_target(group.uses, not group.target.conjugated)
+    products = spaces.times_target(spaces.uses, not spaces.target.conjugated)
     maps = np.array([[entry.toarray() for entry in row] for row in products]).transpose(2, 0, 1, 3)
-    joints, stored = group.components(_conjugate_degree(group)), group.components(group.uses)
+    joints, stored = spaces.components(_conjugate_degree(spaces)), spaces.components(spaces.uses)
     shift = 0 if walk.conjugated else walk.copies
     operators = []
     for joint, amplitudes in retrieval_filters(walk, weights, blocks):
@@ -133,16 +135,16 @@ def _filtered(
 
 
 def _dense(
-    name: str, task: Task, group: Group, weights: Mapping[Label, float], kraus: Array
+    name: str, task: Task, spaces: GroupSpaces, weights: Mapping[Irrep, float], kraus: Array
 ) -> Protocol:
-    sides = {label: group.dimension(label) for label in weights}
+    sides = {label: spaces.group.dimension(label) for label in weights}
     probe: list[Array] = []
     encoder, reference = [], sum(sides.values())
     for label, side in sides.items():
-        embedding, offset = group.embedding(label), sum(block.shape[1] for block in probe)
+        embedding, offset = spaces.group.embedding(label), sum(block.shape[1] for block in probe)
         probe.append(np.sqrt(weights[label] / side) * embedding)
         encoder.append(sparse.kron(embedding.T, sparse.eye_array(side, reference, k=offset)))
-    kept = _per_basis_vector(group, weights) > 0
+    kept = _per_basis_vector(spaces, weights) > 0
     return Protocol(
         name,
         changed(task, storage="parallel"),
@@ -153,8 +155,8 @@ def _dense(
     )
 
 
-def _per_basis_vector(group: Group, totals: Mapping[Label, float]) -> Array:
-    sizes = [group.dimension(label) ** 2 for label in totals]
+def _per_basis_vector(spaces: GroupSpaces, totals: Mapping[Irrep, float]) -> Array:
+    sizes = [spaces.group.dimension(label) ** 2 for label in totals]
     return np.repeat(np.array(list(totals.values())) / sizes, sizes)
 
 

@@ -92,14 +92,14 @@ class WeightBounds:
         weights[weights < np.minimum(RANK_THRESHOLD * self._if_even(weights), _LARGEST_NOISE)] = 0
         return weights / max(float(weights.sum()), TINY)
 
-    def read(self, primal: Entries, value: float) -> Findings:
-        """Make the point exactly feasible, and see whether it still has the value claimed."""
+    def read(self, primal: Entries, score: float) -> Findings:
+        """Make the point exactly feasible, and see whether it still has the score claimed."""
         weights = self.normalised(primal)
         used = zip(self.stored.values(), weights, strict=True)
         memory = sum(size for size, weight in used if weight > 0)
         resolved = np.where(weights > 0, weights, self._if_even(weights)).min() > _RESOLUTION
         return Findings(
-            {"attained": float(abs(self.attained(weights).sum() - value))},
+            {"attained": float(abs(self.attained(weights).sum() - score))},
             weights=dict(zip(self.stored, weights.tolist(), strict=True)),
             memory_dimension=memory if resolved else None,
         )

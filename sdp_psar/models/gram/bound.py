@@ -18,20 +18,22 @@ from sdp_psar.conic.footprint import Footprint
 from sdp_psar.conic.maps import KrausMap, identity_map, partial_trace_map
 from sdp_psar.conic.packing import pack
 from sdp_psar.conic.program import Block, Program, ProgramBuilder, matrix_block
-from sdp_psar.families.family import Branch, Example, Family
-from sdp_psar.families.finite.finite_set import FiniteSet
+from sdp_psar.families.example import Example
+from sdp_psar.families.family import Family
+from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.families.finite.uncertainty import Leeway
+from sdp_psar.families.spaces import Branch
 from sdp_psar.models.figures import FigureRows
 from sdp_psar.models.gram import size
 from sdp_psar.models.gram.instrument import add_instrument, retrieving_maps
-from sdp_psar.task.task import Task, is_exact
+from sdp_psar.task.task import Task
 
 
 class Relaxation:
     """The programs that bound a task. Their spaces are built once, when first needed."""
 
     def __init__(self, task: Task, family: Family) -> None:
-        assert isinstance(family, FiniteSet), "only the members of a set are measured"
+        assert isinstance(family, SetFamily), "only the members of a set are measured"
         self.task, self._read, self._centre = task, family, family.centre()
 
     def footprint(self, presolve: bool) -> Footprint:
@@ -39,28 +41,25 @@ class Relaxation:
 
     @property
     def worth_presolving(self) -> bool:
-        return self._centre.worth_presolving
+        return self._centre.sizes.worth_presolving
 
     def program(self, least_leeway: float) -> Program:
         """More leeway gives a weaker bound, from a program that is easier to solve."""
         builder, family = ProgramBuilder(), self._centre
-        retrieval = family.retrieval()
+        retrieval = family.spaces.retrieval()
         assert retrieval is not None, "approximate retrieval is always possible"
-        branches = family.branches(retrieval)
+        branches = family.spaces.branches(retrieval)
         add_instrument(builder, self.task, family, branches)
-        leeways = [
-            Leeway(max(each.uses, least_leeway), each.target) for each in self._read.leeways(family)
-        ]
-        if not is_exact(self.task):
+        leeways = self._read.decisions.leeways(family.decisions.whitened.parts)
+        leeways = [Leeway(max(each.uses, least_leeway), each.target) for each in leeways]
+        if not self._read.objective.exact:
             return self._approximate(builder, branches, leeways)
 
-        equal = self.task.success == "equal"
-        weights = np.ones(1) if equal else family.prior
+        weights, picks = self._read.objective.shares(family.ensemble.prior)
         builder.add(Block("chances", "nonnegative", len(weights)))
-        examples = family.examples(0, np.random.default_rng(0))
+        examples = family.decisions.examples(0, np.random.default_rng(0))
         for at, maps in enumerate(retrieving_maps(family, branches, examples)):
-            chance = np.ones(1) if equal else np.eye(len(weights))[at]
-            self._require_close(builder, at, examples[at], maps, chance, leeways[at])
+            self._require_close(builder, at, examples[at], maps, picks[at], leeways[at])
         return builder.maximise({"chances": weights})
 
     def _require_close(
@@ -73,7 +72,7 @@ class Relaxation:
         leeway: Leeway,
     ) -> None:
         """Add the conditions at the top for one member. `chance` picks its λ."""
-        (_, _, inputs, outputs), hermitian = self._centre.shape, not self._centre.real
+        (_, _, inputs, outputs), hermitian = self._centre.shape, not self._centre.spaces.real
         whole, identity = identity_map(inputs * outputs, hermitian), pack(np.eye(inputs), hermitian)
         excess, lack = f"excess {member}", f"lack {member}"
         for name in (excess, lack):
@@ -97,16 +96,18 @@ class Relaxation:
         self, builder: ProgramBuilder, branches: list[Branch], leeways: list[Leeway]
     ) -> Program:
         """Each member's p is within its leeway of the common one, and so is its p·F."""
-        family, task, count = self._centre, self.task, len(leeways)
-        blocks = {matrix_block(x.name, x.side, not family.real): x for x in branches}
-        figures = FigureRows.of({block: family.figure_forms(x) for block, x in blocks.items()})
+        family, objective, count = self._centre, self._read.objective, len(leeways)
+        blocks = {matrix_block(x.name, x.side, not family.spaces.real): x for x in branches}
+        figures = FigureRows.of(
+            {block: family.spaces.figure_forms(x) for block, x in blocks.items()}
+        )
         of_uses, of_target = np.array(leeways).T
         builder.add(Block("value", "nonnegative", 1))
         # The value is the fidelity if the probability is given, and otherwise the probability.
-        if task.probability is not None:
-            given, in_success, in_overlap = task.probability, 0.0, task.probability
+        if objective.probability is not None:
+            given, in_success, in_overlap = objective.probability, 0.0, objective.probability
         else:
-            given, in_success, in_overlap = 0.0, 1.0, task.fidelity or 1.0
+            given, in_success, in_overlap = 0.0, 1.0, objective.fidelity or 1.0
         inequalities = {
             "not too often": (figures.success, in_success, given + of_uses, 1),
             "often enough": (figures.success, in_success, given - of_uses, -1),

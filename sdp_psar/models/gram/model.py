@@ -13,13 +13,11 @@ from scipy import sparse
 
 from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.conic.diagonal import spectrum
-from sdp_psar.conic.footprint import Footprint
 from sdp_psar.conic.packing import Entries, pack
 from sdp_psar.conic.program import ProgramBuilder, matrix_block
 from sdp_psar.families.family import Family
-from sdp_psar.models.covariant.model import has_walk
 from sdp_psar.models.distances import minimise_distance
-from sdp_psar.models.figures import FigureRows, figures_of, shortfall
+from sdp_psar.models.figures import FigureRows, Figures, figures_of, shortfall
 from sdp_psar.models.general import process_checks
 from sdp_psar.models.gram import size
 from sdp_psar.models.gram.instrument import add_instrument, retrieving_maps
@@ -31,54 +29,56 @@ from sdp_psar.models.model import (
     ConicFormulation,
     Findings,
     ImpossibleError,
-    Model,
     Point,
 )
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, is_exact
+from sdp_psar.task.task import Task
 
 # The check takes the members in batches of so many amplitudes, which is 80 MB.
 _AMPLITUDES_AT_ONCE = 5_000_000
 
 
 class GramFormulation(ConicFormulation):
+    footprint = staticmethod(size.footprint)
+    require_protocol_fit = staticmethod(size.require_protocol_fit)
+
     def __init__(self, task: Task, family: Family, settings: Settings) -> None:
         super().__init__(task, family, settings)
-        if reason := family.impossible():
+        if reason := family.spaces.impossible():
             raise ImpossibleError(reason)
-        retrieval = family.retrieval()
+        retrieval = family.spaces.retrieval()
         assert retrieval is not None, "the task is possible"
-        builder, hermitian = ProgramBuilder(), not family.real
-        self.retrieval, self.branches = retrieval, family.branches(retrieval)
+        builder, hermitian = ProgramBuilder(), not family.spaces.real
+        self.retrieval, self.branches = retrieval, family.spaces.branches(retrieval)
         add_instrument(builder, task, family, self.branches)
 
         self._require_equal(builder)
-        self.worth_presolving = family.worth_presolving
-        if family.question.metric.is_distance:
-            examples = family.examples(0, self.generator)
+        self.worth_presolving = family.sizes.worth_presolving
+        if not family.objective.is_linear:
+            examples = family.decisions.examples(0, self.generator)
             maps = retrieving_maps(family, self.branches, examples)
             retrieved = list(zip(examples, maps, strict=True))
-            self.program = minimise_distance(task, family, builder, retrieved, hermitian)
+            self.program = minimise_distance(family, builder, retrieved, hermitian)
         else:
             forms = {
-                matrix_block(x.name, x.side, hermitian): family.figure_forms(x)
+                matrix_block(x.name, x.side, hermitian): family.spaces.figure_forms(x)
                 for x in self.branches
             }
             self.figures = FigureRows.of(forms)
-            self.program = self.figures.maximise(task, family.prior, builder)
+            self.program = self.figures.maximise(family, builder)
 
     def _require_equal(self, builder: ProgramBuilder) -> None:
         family, terms, weights = self.family, {}, np.zeros(1)
         for branch in self.branches:
-            if (rows := family.equal_rows(branch, self.generator)) is None:
+            if (rows := family.spaces.equal_rows(branch, self.generator)) is None:
                 continue
             terms[branch.name] = rows
-            if family.members and is_exact(self.task):
+            if family.ensemble.finite and family.objective.exact:
                 # In a frame, these rows make up what Σ R†R lacks of a multiple of I.
                 seen = sum(x.conj().T @ x for row in branch.maps.values() for x in row)
                 unseen = family.shape.input * np.eye(branch.side) - seen
-                weights = weights + rows @ pack(unseen, not family.real)
+                weights = weights + rows @ pack(unseen, not family.spaces.real)
         builder.require("equal", terms)
         if weights.any():
             builder.tally("retrieval", "equal", Entries.of(weights))
@@ -94,35 +94,36 @@ class GramFormulation(ConicFormulation):
         return [
             _contracted(each, success)
             for start in range(0, len(stored), step)
-            for each in self.family.amplitudes(self.retrieval, stored[start : start + step])
+            for each in self.family.spaces.amplitudes(self.retrieval, stored[start : start + step])
         ]
 
-    def read(self, primal: Entries, value: float) -> Findings:
+    def read(self, primal: Entries, score: float) -> Findings:
         """Check the solution on boxes that the program has not seen, and describe its memory."""
         task, family, program = self.task, self.family, self.program
-        examples = family.examples(CHECK_GATES, self.generator)
-        blocks, carried = family.memory_blocks(), carried_dimension(task, family)
+        examples = family.decisions.examples(CHECK_GATES, self.generator)
+        blocks, carried = family.spaces.memory_blocks(), carried_dimension(task, family)
         memories = [program.unpack_sparse(primal, f"memory{x.suffix}") for x in blocks]
-        stored, norms = family.stored_states(examples), np.zeros((len(examples), carried, carried))
+        stored = family.spaces.stored_states(examples)
+        norms = np.zeros((len(examples), carried, carried))
         for block, memory in zip(blocks, memories, strict=True):
             rows = sparse.eye_array(memory.shape[0], format="csr")
             states = [[rows[at * block.side : (at + 1) * block.side] for at in range(carried)]]
-            own = family.amplitudes(states, [each[:, block.span] for each in stored])
+            own = family.spaces.amplitudes(states, [each[:, block.span] for each in stored])
             norms = norms + np.array([_contracted(each, memory) for each in own])
         checks = {"normalisation": float(abs(norms - np.eye(carried)).max())}
-        if family.members and task.storage == "parallel":
-            names = (f"probe {at}" for at in range(len(family.parallel_blocks())))
+        if family.ensemble.finite and task.storage == "parallel":
+            names = (f"probe {at}" for at in range(len(family.spaces.parallel_blocks())))
             probes = [program.unpack_sparse(primal, name).toarray() for name in names]
-            checks |= family.check_memory(probes, [each.toarray() for each in memories])
+            checks |= family.spaces.check_memory(probes, [each.toarray() for each in memories])
 
-        if family.members or is_exact(task):
-            retrieved = self._retrieved(stored, self.success(primal))
-            found, figures = self.judged(primal, examples, retrieved, value)
-            checks |= found
-        else:
+        if family.ensemble.symmetric and not family.objective.exact:
             means = self.figures.at(program, primal)
-            checks["attained"] = shortfall(task, family, *means, value)
-            figures = figures_of(task, family, *means)
+            checks["attained"] = shortfall(family, *means, score)
+            figures: Figures | None = figures_of(family, *means)
+        else:
+            retrieved = self._retrieved(stored, self.success(primal))
+            found, figures = self.judged(primal, examples, retrieved, score)
+            checks |= found
         if task.storage == "general":
             process = program.unpack_sparse(primal, "process").toarray()
             checks |= process_checks(task, process, self.generator)
@@ -133,14 +134,14 @@ class GramFormulation(ConicFormulation):
         shares = memory.diagonal().real.reshape(carried, -1).sum(axis=0) / memory.shape[0]
         return Findings(
             checks,
-            weights=family.weights(shares),
+            weights=family.spaces.weights(shares),
             memory_dimension=sum(ranks),
             figures=figures,
         )
 
     def check_reduction(self, primal: Entries, dual: Entries) -> dict[str, float]:
         pair = primal, self.priced(dual, "equal")
-        return self.family.check_reduction(*map(self.success, pair))
+        return self.family.spaces.check_reduction(*map(self.success, pair))
 
     def protocol(self, task: Task, point: Point) -> Protocol:
         assert point.primal is not None
@@ -153,31 +154,3 @@ def _contracted(amplitudes: Array, block: Sparse) -> Array:
     """Return Σ A·block·A† over the words."""
     half = (amplitudes.reshape(-1, block.shape[0]) @ block).reshape(amplitudes.shape)
     return np.asarray(np.tensordot(half, amplitudes.conj(), ((0, 2), (0, 2))))
-
-
-class Gram(Model):
-    name = "gram"
-
-    def objection(self, task: Task, family: Family) -> str | None:
-        if not (family.members or family.clean_gates):
-            return (
-                "model gram has noise and channels only for a finite set; leave --model out, or "
-                "use comb"
-            )
-        return None
-
-    def remarks(self, task: Task) -> list[str]:
-        remark = "solved without --covariant, since the unrestricted optimum is the same"
-        return [remark] if task.covariant else []
-
-    def advice(self, task: Task, family: Family) -> str | None:
-        return "--covariant, which has the same optimum" if has_walk(task, family) else None
-
-    def footprint(self, task: Task, family: Family, presolve: bool) -> Footprint:
-        return size.footprint(task, family, presolve)
-
-    def formulate(self, task: Task, family: Family, settings: Settings) -> GramFormulation:
-        return GramFormulation(task, family, settings)
-
-    def require_protocol_fit(self, task: Task, family: Family, limit: float | None) -> None:
-        size.require_protocol_fit(task, family, limit)

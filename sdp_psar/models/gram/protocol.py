@@ -46,15 +46,17 @@ def from_gram(
 
 def _retrieval(family: Family, blocks: dict[str, Array]) -> tuple[list[Array], Array]:
     """Return the states of success for each output, and the Gram matrix of failure, on all F_N."""
-    retrieval, memory, inputs = family.retrieval(), family.memory_blocks(), family.shape.input
+    retrieval = family.spaces.retrieval()
+    memory = family.spaces.memory_blocks()
+    inputs = family.shape.input
     assert retrieval is not None, "the task is possible"
     spans = [
-        [x.columns for x in family.branches(retrieval) if x.block == at]
+        [x.columns for x in family.spaces.branches(retrieval) if x.block == at]
         for at in range(len(memory))
     ]
-    side = inputs * family.size(family.uses)
+    side = inputs * family.spaces.size(family.uses)
     success, failure = [np.zeros((len(retrieval), side, 0))], np.zeros((side, side))
-    for at, placement in family.placements():
+    for at, placement in family.spaces.placements():
         block, place = memory[at], sparse.kron(sparse.eye_array(inputs), placement, format="csr")
         if (slack := blocks.get(f"slack{block.suffix}")) is not None:
             failure = failure + place @ slack @ place.conj().T
@@ -91,7 +93,7 @@ def _parallel(
     task: Task, family: Family, blocks: dict[str, Array], noise: float
 ) -> tuple[list[Array], Array, Array]:
     carried = storage.carried_dimension(task, family)
-    parts = family.parallel_blocks()
+    parts = family.spaces.parallel_blocks()
     factors = [
         np.sqrt(part.weight) * triangular(factor(blocks[f"probe {at}"], noise=noise))
         for at, part in enumerate(parts)
@@ -112,7 +114,7 @@ def _parallel(
         axis=1,
     )
     teeth = [probe.reshape(-1, carried)]
-    if family.members:
+    if not family.ensemble.symmetric:
         states = _after_uses(family, probe)
         return teeth, states, sparse.eye_array(states.shape[1])
     # A representation of a group comes back in its own subspace.

@@ -6,8 +6,8 @@ Sides and numbers of blocks follow from the model. The constants below are empir
 from sdp_psar.algebra.counting import diagram_count, monomial_count, power, sample_below
 from sdp_psar.conic.footprint import Footprint, Matrices, footprint_of
 from sdp_psar.families.family import Family
-from sdp_psar.families.finite.finite_set import FiniteSet
 from sdp_psar.families.finite.sectors import BlockSizes
+from sdp_psar.families.finite.sizes import SetSizes
 from sdp_psar.models.distances import distance_program
 from sdp_psar.models.figures import ROWS_PER_MEMBER
 from sdp_psar.models.model import OPERATOR_BYTES
@@ -57,22 +57,26 @@ class _Counts:
     """
 
     def __init__(self, task: Task, family: Family, presolve: bool) -> None:
-        self.task, self.family, self.members = task, family, len(family.members)
+        self.task, self.family, self.finite = task, family, family.ensemble.finite
+        # A symmetric ensemble has one sparse row for each figure, which is too little to count.
+        self.members = len(family.ensemble.prior) if self.finite else 0
         # A process matrix mixes the sectors of a set of channels.
-        self.split = presolve and not (self.members and task.storage == "general")
+        self.split = presolve and not (self.finite and task.storage == "general")
         self.sent, self.returned, inputs, outputs = map(float, family.shape)
         self.carried = inputs if task.input == "early" else 1.0
-        self.ends, self.size = inputs * outputs, family.size_bound(task.uses)
+        self.ends, self.size = inputs * outputs, family.sizes.functions(task.uses)
         self.blocks: BlockSizes | None = None
-        self.number, self.points = 1.0, family.point_count()
-        if isinstance(family, FiniteSet) and family.permuted:
-            self.blocks = family.block_bounds()
-            self.number, self.size, self.points, _ = self.blocks
+        self.number, self.points = 1.0, 0.0
+        if isinstance(sizes := family.sizes, SetSizes):
+            self.points = sizes.points()
+            if sizes.permuted:
+                self.blocks = sizes.blocks()
+                self.number, self.size, self.points, _ = self.blocks
 
         self.memory = self.matrices(self.carried * self.size, task.uses, self.number)
         self.slack = self.matrices(inputs * self.size, task.uses, self.number)
         self.success = self._success()
-        if family.question.exact:
+        if family.objective.exact:
             self.dense = (self.success.entries + inputs) * self.slack.entries / self.number
         else:
             self.dense = ROWS_PER_MEMBER * self.members * self.success.entries
@@ -93,26 +97,26 @@ class _Counts:
         """Describe blocks whose rows stand for polynomials of this degree in the box."""
         share = 1.0
         if self.split:
-            share = self.blocks.share if self.blocks else self.family.same_charge(degree)
-        return Matrices(side, not self.family.real, share, count)
+            share = self.blocks.share if self.blocks else self.family.sizes.same_charge(degree)
+        return Matrices(side, not self.family.spaces.real, share, count)
 
     def _success(self) -> Matrices:
         family, uses = self.family, self.task.uses
-        if family.question.exact:
-            side = family.multiplier_bound()
+        if family.objective.exact:
+            side = family.sizes.multipliers()
             if self.blocks:
-                side *= self.size / family.size_bound(uses)
+                side *= self.size / family.sizes.functions(uses)
             return self.matrices(side, uses, self.number)
         # Each classical answer has a block of its own.
-        blocks = self.members if family.target.classical else 1
+        blocks = self.members if family.objective.target.classical else 1
         # For a group, out ⊗ in splits the block as one more use would.
-        degree = uses if self.members else uses + 1
+        degree = uses if self.finite else uses + 1
         return self.matrices(self.ends * self.size / blocks, degree, blocks * self.number)
 
     def _add_teeth(self) -> None:
         for use, count in sample_below(self.task.uses):
-            before = self.carried * self.family.size_bound(use)
-            after = self.carried * self.family.size_bound(use + 1)
+            before = self.carried * self.family.sizes.functions(use)
+            after = self.carried * self.family.sizes.functions(use + 1)
             tooth = self.matrices(self.sent * before, use, count)
             self.storing.append(tooth)
             self.storing_equations.append(self.matrices(before, use, count))
@@ -121,10 +125,10 @@ class _Counts:
     def _add_probe(self) -> None:
         uses, dim = self.task.uses, self.task.dim
         # The sides of the representations, squared, sum to the number of monomials.
-        squares = monomial_count(uses, dim**2) if self.members else self.size
-        count = diagram_count(uses, dim) if self.members else uses
+        squares = monomial_count(uses, dim**2) if self.finite else self.size
+        count = diagram_count(uses, dim) if self.finite else uses
         probe = self.matrices(self.carried * (squares / count) ** 0.5, uses, count)
-        if self.members:
+        if self.finite:
             # Its Kraus operators, on the functions and on the points, and then its matrix.
             share = self.blocks.share if self.blocks else 0.0
             whole = self.carried**4 * self.size**2 / 2 + self.points * self.size * share
@@ -162,13 +166,13 @@ class _Counts:
         storage = self.task.storage
         if storage == "general":
             return _PROCESS_FILL * min(self.size, _PROCESS_FILL_LEVELS_OFF)
-        if storage == "adaptive" and not self.split and self.family.walk != "monomials":
+        if storage == "adaptive" and not self.split and self.family.ensemble.walk != "monomials":
             return _CHAIN_FILL * self.task.uses**2
         return 0.0
 
     def of_set(self) -> Footprint:
         member_rows = 2.0  # One for p, and one for p·F.
-        if self.family.question.metric.is_distance:
+        if not self.family.objective.is_linear:
             member_rows += distance_program(self.family).equation_count(self.family.shape)
         own_rows, dense = self.members * member_rows, self.dense
         if self.task.storage == "general":  # Its many sparse equations suit a first-order solver.
@@ -191,15 +195,15 @@ class _Counts:
 
     def _precise_bytes(self) -> float:
         """A set's spaces are found in precise numbers: each level's products, and the equations."""
-        question = self.family.question
+        objective = self.family.objective
         columns, side = self.sent * self.returned * self.size, self.size
-        if question.exact:
+        if objective.exact:
             columns, side = max(columns, self.ends * self.success.side), self.success.side
         each_number = _SPLIT_PRECISE_BYTES if self.memory.share < 1 else _PRECISE_BYTES
         total = each_number * self.points * columns * self.number
         if self.blocks:  # The spaces of all levels are kept, and the couplings between them.
             total += _SPLIT_PRECISE_BYTES * self.task.uses * self.number * self.points**2
-        if question.has_equations:
+        if objective.has_equations:
             side *= self.number
             # No more are independent than a form has entries.
             total += _EQUATION_BYTES * min(self.members, side**2) * side**2
@@ -207,7 +211,7 @@ class _Counts:
 
     def _form_bytes(self) -> float:
         """The forms of the figures are written out in full for each member."""
-        count = self.number if self.family.question.certain else self.success.count
+        count = self.success.count if self.family.objective.can_fail else self.number
         whole = Matrices(self.success.side, self.success.hermitian, count=count)
         return _FORM_BYTES * self.members * whole.entries
 
@@ -230,18 +234,18 @@ class _Counts:
 
 
 def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
-    if family.question.exact and not family.multiplier_bound():  # The task is impossible.
+    if family.objective.exact and not family.sizes.multipliers():  # The task is impossible.
         return Footprint(rows=0, entries=0, nonzeros=0, largest_side=1)
     counts = _Counts(task, family, presolve)
-    return counts.of_set() if family.members else counts.of_group()
+    return counts.of_set() if counts.finite else counts.of_group()
 
 
 def _reference_dimension(task: Task, family: Family) -> float:
     """Bound the dimension of the system that a parallel probe is entangled with."""
-    if isinstance(family, FiniteSet) and family.permuted:
+    if isinstance(family.sizes, SetSizes) and family.sizes.permuted:
         return power(task.dim, task.uses)
-    if family.walk == "monomials":
-        return family.size_bound(task.uses)
+    if family.ensemble.walk == "monomials":
+        return family.sizes.functions(task.uses)
     # It is Σ d_j, which is at most √(number of diagrams × Σ d_j²).
     squares = monomial_count(task.uses, task.dim**2)
     return float((diagram_count(task.uses, task.dim) * squares) ** 0.5)
@@ -249,11 +253,11 @@ def _reference_dimension(task: Task, family: Family) -> float:
 
 def require_protocol_fit(task: Task, family: Family, limit: float | None) -> None:
     """The operators are dense, though the program is not, and a parallel probe is exponential."""
-    size, inputs = family.size_bound(task.uses), float(family.shape.input)
+    size, inputs = family.sizes.functions(task.uses), float(family.shape.input)
     carried = inputs if task.input == "early" else 1.0
     largest_side = max(inputs, task.dim * carried) * size
     entries = (task.uses + _WORKING_MATRICES) * _MEAN_SHARE * largest_side**2
-    if not family.question.exact:  # The block of success, and its factor.
+    if not family.objective.exact:  # The block of success, and its factor.
         entries += 2 * (inputs * family.shape.output * size) ** 2
     advice = "try a smaller N or d"
     if task.storage == "parallel":  # The encoder, from all the uses and the reference.

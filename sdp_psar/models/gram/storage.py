@@ -9,7 +9,8 @@ from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.conic.maps import Explicit, KrausMap, Map, dense_kraus_map, identity_map
 from sdp_psar.conic.packing import pack
 from sdp_psar.conic.program import ProgramBuilder, matrix_block
-from sdp_psar.families.family import Family, pruned
+from sdp_psar.families.family import Family
+from sdp_psar.families.spaces import pruned
 from sdp_psar.models.general import require_process
 from sdp_psar.task.task import Task
 
@@ -29,32 +30,32 @@ def use_maps(family: Family, degree: int, carried: int) -> list[Sparse]:
     identity = sparse.eye_array(carried)
     return [
         sparse.hstack([sparse.kron(identity, entry, format="csr") for entry in row], format="csr")
-        for row in family.multiplication(degree)
+        for row in family.spaces.multiplication(degree)
     ]
 
 
 def tooth_basis(family: Family, degree: int, carried: int) -> list[Sparse]:
     """Return the blocks of rows of Q, where X_k = Q·(the program's variable)·Qᵀ."""
     identity = sparse.eye_array(carried)
-    return [sparse.kron(identity, rows, format="csr") for rows in family.tooth_basis(degree)]
+    return [sparse.kron(identity, rows, format="csr") for rows in family.spaces.tooth_basis(degree)]
 
 
 def add_storage(builder: ProgramBuilder, task: Task, family: Family) -> None:
     """Add the blocks of "memory", which is M_N, and all that leads to them."""
     storages = _STORAGES[task.storage](builder, task, family)
-    for block, stored in zip(family.memory_blocks(), storages, strict=True):
+    for block, stored in zip(family.spaces.memory_blocks(), storages, strict=True):
         name, side = f"memory{block.suffix}", carried_dimension(task, family) * block.side
-        builder.add(matrix_block(name, side, not family.real))
-        builder.require(name, {name: identity_map(side, not family.real), **stored})
+        builder.add(matrix_block(name, side, not family.spaces.real))
+        builder.require(name, {name: identity_map(side, not family.spaces.real), **stored})
         builder.tally("memory", name)
 
 
 def _adaptive(builder: ProgramBuilder, task: Task, family: Family) -> list[dict[str, Map]]:
     """Add the teeth, and return −M_N as a function of them."""
-    carried, hermitian = carried_dimension(task, family), not family.real
+    carried, hermitian = carried_dimension(task, family), not family.spaces.real
     stored: dict[str, Map] = {}
     for use in range(task.uses):
-        name, side = f"tooth {use}", carried * family.size(use)
+        name, side = f"tooth {use}", carried * family.spaces.size(use)
         builder.add(matrix_block(name, family.shape.sent * side, hermitian))
         basis = tooth_basis(family, use, carried)
         start = pack(np.eye(side), hermitian) if use == 0 else 0.0
@@ -76,11 +77,11 @@ def _storing(kraus: Sequence[Sparse] | Array, carried: int, hermitian: bool) -> 
 
 def _parallel(builder: ProgramBuilder, task: Task, family: Family) -> list[dict[str, Map]]:
     """Add the probe, one block for each representation in U^⊗N, and return −M_N by its blocks."""
-    carried, hermitian = carried_dimension(task, family), not family.real
-    stored: list[dict[str, Map]] = [{} for _ in family.memory_blocks()]
+    carried, hermitian = carried_dimension(task, family), not family.spaces.real
+    stored: list[dict[str, Map]] = [{} for _ in family.spaces.memory_blocks()]
     traces = {}
     identity = sparse.eye_array(carried)
-    for index, block in enumerate(family.parallel_blocks()):
+    for index, block in enumerate(family.spaces.parallel_blocks()):
         name, side = f"probe {index}", block.kraus[0][0].shape[1]
         builder.add(matrix_block(name, carried * side, hermitian))
         for terms, operators in zip(stored, block.kraus, strict=True):
@@ -96,11 +97,11 @@ def _parallel(builder: ProgramBuilder, task: Task, family: Family) -> list[dict[
 def word_map(task: Task, family: Family) -> Sparse:
     """Return P, for which M_N = P·(the process matrix)·P†."""
     identity = sparse.eye_array(carried_dimension(task, family))
-    return sparse.kron(identity, family.word_expansion(task.uses), format="csr")
+    return sparse.kron(identity, family.spaces.word_expansion(task.uses), format="csr")
 
 
 def _general(builder: ProgramBuilder, task: Task, family: Family) -> list[dict[str, Map]]:
-    words, hermitian = word_map(task, family), not family.real
+    words, hermitian = word_map(task, family), not family.spaces.real
     builder.add(matrix_block("process", words.shape[1], hermitian))
     require_process(builder, task, hermitian)
     return [{"process": -KrausMap([words], hermitian)}]

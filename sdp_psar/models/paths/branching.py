@@ -6,17 +6,15 @@ An operator that commutes with the symmetry is ⊕ I_label ⊗ X_label, with X_l
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from sdp_psar.algebra import young
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.gelfand_tsetlin import clebsch_gordan
+from sdp_psar.algebra.young import Irrep
 from sdp_psar.families.orbit import Symmetry
-
-# The rows of a Young diagram or a weight, and then a word of flags; a word of outcomes; or nothing.
-Label: TypeAlias = tuple[int, ...]
 
 
 class Edge(NamedTuple):
@@ -26,8 +24,8 @@ class Edge(NamedTuple):
     dimension 1.
     """
 
-    start: Label
-    end: Label
+    start: Irrep
+    end: Irrep
     offset: int
     level: int
 
@@ -43,10 +41,10 @@ class Branching:
         self.dim, self._turned = max(dims), min(dims)
         origin = (0,) * self._turned if symmetry in ("unitary", "diagonal") else ()
         # For each number of wires, the number of paths to each label.
-        self.paths: list[dict[Label, int]] = [{origin: 1}]
+        self.paths: list[dict[Irrep, int]] = [{origin: 1}]
         self._edges: list[list[Edge]] = []
         for dim, sign in zip(dims, signs, strict=True):
-            counts, edges = defaultdict[Label, int](int), []
+            counts, edges = defaultdict[Irrep, int](int), []
             for start, count in self.paths[-1].items():
                 for level, end in self._next_labels(start, dim, sign):
                     edges.append(Edge(start, end, counts[end], level))
@@ -54,7 +52,7 @@ class Branching:
             self.paths.append(dict(counts))
             self._edges.append(edges)
 
-    def _next_labels(self, label: Label, dim: int, sign: int) -> list[tuple[int, Label]]:
+    def _next_labels(self, label: Irrep, dim: int, sign: int) -> list[tuple[int, Irrep]]:
         """Return the level and the end of each edge that starts here."""
         if self.symmetry == "classical":
             return [(level, (*label, level)) for level in range(dim)]
@@ -66,25 +64,25 @@ class Branching:
         flagged = [(level, (*label, level)) for level in range(self._turned, dim)]
         return [*enumerate((*each, *unflagged) for each in moved), *flagged]
 
-    def dimension(self, label: Label) -> int:
+    def dimension(self, label: Irrep) -> int:
         return young.dimension(label[: self._turned]) if self.symmetry == "unitary" else 1
 
-    def offsets(self, fewer: int, more: int) -> dict[Label, dict[Label, list[int]]]:
+    def offsets(self, fewer: int, more: int) -> dict[Irrep, dict[Irrep, list[int]]]:
         """For each label after `more` wires, say where the paths through each earlier one stand."""
         through = {label: {label: [0]} for label in self.paths[fewer]}
         for edges in self._edges[fewer:more]:
-            longer: dict[Label, dict[Label, list[int]]] = defaultdict(lambda: defaultdict(list))
+            longer: dict[Irrep, dict[Irrep, list[int]]] = defaultdict(lambda: defaultdict(list))
             for edge in edges:
                 for earlier, offsets in through[edge.start].items():
                     longer[edge.end][earlier] += [edge.offset + each for each in offsets]
             through = longer
         return through
 
-    def basis(self, wires: int) -> dict[Label, Array]:
+    def basis(self, wires: int) -> dict[Irrep, Array]:
         """Return for each label its real basis vectors, indexed [path, state, index of wires]."""
-        basis: dict[Label, Array] = {label: np.ones((1, 1, 1)) for label in self.paths[0]}
+        basis: dict[Irrep, Array] = {label: np.ones((1, 1, 1)) for label in self.paths[0]}
         for edges, dim, sign in zip(self._edges[:wires], self.dims, self.signs, strict=False):
-            parts = defaultdict[Label, list[Array]](list)
+            parts = defaultdict[Irrep, list[Array]](list)
             for edge in edges:
                 coupling = self._coupling(edge, dim, sign)
                 vectors = np.einsum("bnm,pmx->pnxb", coupling, basis[edge.start], optimize=True)

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import linalg
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.families.family import Example, Family
+from sdp_psar.families.example import Example
+from sdp_psar.families.family import Family
 from sdp_psar.models.paths.forms import coordinates
-from sdp_psar.models.paths.sides import Labels, Sides
+from sdp_psar.models.paths.sides import Irreps, Sides
 from sdp_psar.models.ranks import CLEAR, clear_rank, span_of
 
 # Twice as many products as a block has paths, and a few more, keep its singular values apart.
@@ -22,7 +23,7 @@ _ENTRIES_AT_ONCE = 2_000_000
 
 def exact_face(
     sides: Sides, family: Family, example: Example, real: bool, generator: np.random.Generator
-) -> dict[Labels, Array] | None:
+) -> dict[Irreps, Array] | None:
     """Return orthonormal columns for each block that has any, or None if nothing is retrieved."""
     support, wanted = span_of(example.use, family), span_of(example.wanted, family)
     others = linalg.null_space(wanted.reshape(len(wanted), -1).conj()).T
@@ -41,7 +42,7 @@ def exact_face(
 
 def _sampled(
     sides: Sides, uses: Array, ends: Array, real: bool, generator: np.random.Generator
-) -> dict[Labels, Array]:
+) -> dict[Irreps, Array]:
     """Return for each block a triangular R, with R†R the sum of M·M† over random products."""
 
     def mixed(operators: Array, count: int) -> Array:
@@ -51,7 +52,7 @@ def _sampled(
     blocks = sides.blocks(sides.whole)
     total = _OVERSAMPLING * max(blocks.values()) + _SPARE
     step = max(1, _ENTRIES_AT_ONCE // (sides.first.dim * sides.second.dim) ** sides.whole.first)
-    factors: dict[Labels, Array] = {labels: np.zeros((0, side)) for labels, side in blocks.items()}
+    factors: dict[Irreps, Array] = {labels: np.zeros((0, side)) for labels, side in blocks.items()}
     for start in range(0, total, step):
         count = min(step, total - start)
         in_uses = [mixed(uses, count) for _ in range(sides.whole.first - 1)]

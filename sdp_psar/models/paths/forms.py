@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.models.paths.sides import Labels, Sides
+from sdp_psar.models.paths.sides import Irreps, Sides
 
 
-def form(sides: Sides, use: Array, end: Array, real: bool) -> dict[Labels, Array]:
+def form(sides: Sides, use: Array, end: Array, real: bool) -> dict[Irreps, Array]:
     """Return the blocks whose products with a strategy's sum to Tr[J·(Choi matrix of `end`)].
 
     J is what the strategy retrieves from N uses of the box with the Kraus operators `use`. An
@@ -23,9 +23,9 @@ def form(sides: Sides, use: Array, end: Array, real: bool) -> dict[Labels, Array
     factors = [np.einsum("kxu,kyw->xyuw", x, x.conj()) for x in sides.paired(use, end)]
     of_use, of_end = (each.real if real else each for each in factors)
     maps = [*[of_use] * (sides.whole.first - 1), of_end]
-    blocks: dict[Labels, Array] = {}
+    blocks: dict[Irreps, Array] = {}
     for a, paths in first.items():
-        rows: dict[Labels, list[Array]] = {(a, b): [] for b in second}
+        rows: dict[Irreps, list[Array]] = {(a, b): [] for b in second}
         for path in paths:
             units = np.einsum("mx,qmy->qxy", path, paths, optimize=True)  # E_pq, for all q
             images = _through(sides, maps, units)
@@ -50,7 +50,7 @@ def _through(sides: Sides, maps: Sequence[Array], operators: Array) -> Array:
     return tensor.transpose(0, *rows, *(row + 1 for row in rows)).reshape(-1, side, side)
 
 
-def coordinates(sides: Sides, uses: Sequence[Array], end: Array) -> dict[Labels, Array]:
+def coordinates(sides: Sides, uses: Sequence[Array], end: Array) -> dict[Irreps, Array]:
     """Return product vectors as matrices M[vector, paths, states].
 
     Vector v has the operator `uses[n][v]` in use n, and `end[v]` as the target's. Its part of a

@@ -18,15 +18,17 @@ from sdp_psar.conic.footprint import Footprint
 from sdp_psar.conic.maps import KrausMap, identity_map
 from sdp_psar.conic.packing import Entries, pack, pack_rows
 from sdp_psar.conic.program import Block, ProgramBuilder, matrix_block
-from sdp_psar.families.family import IMPOSSIBLE, Example, Family
+from sdp_psar.families.example import Example
+from sdp_psar.families.family import Family
 from sdp_psar.families.orbit import Symmetry, is_real, symmetry_of
+from sdp_psar.families.spaces import IMPOSSIBLE
 from sdp_psar.models.comb.protocol import from_comb
 from sdp_psar.models.figures import FigureRows, figures_of, shortfall
-from sdp_psar.models.model import ConicFormulation, Findings, ImpossibleError, Model, Point
+from sdp_psar.models.model import ConicFormulation, Findings, ImpossibleError, Point
 from sdp_psar.models.paths import size
 from sdp_psar.models.paths.face import exact_face
 from sdp_psar.models.paths.forms import coordinates, form
-from sdp_psar.models.paths.sides import Labels, Sides, Stage
+from sdp_psar.models.paths.sides import Irreps, Sides, Stage
 from sdp_psar.models.ranks import span_of
 from sdp_psar.models.wires import CombWires
 from sdp_psar.strategies.protocol import Protocol
@@ -37,21 +39,26 @@ from sdp_psar.task.task import Task, can_fail, is_exact
 _MOST_WORDS, _SOME_WORDS = 128, 8
 
 
-def _name(operator: str, labels: Labels) -> str:
+def _name(operator: str, labels: Irreps) -> str:
     return f"{operator} {labels}"
 
 
 class PathsFormulation(ConicFormulation):
     worth_presolving = False
+    require_protocol_fit = staticmethod(size.require_protocol_fit)
+
+    @staticmethod
+    def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
+        return size.footprint(task, family)
 
     def __init__(self, task: Task, family: Family, settings: Settings) -> None:
         super().__init__(task, family, settings)
-        box, target, _ = family.orbit()
-        self.centre = Example(box, family.target.of_member(target))
+        box, target, _ = family.ensemble.orbit()
+        self.centre = Example(box, family.objective.target.of_member(target))
         self.hermitian = not is_real(box)
         self.sides = Sides(CombWires(task), self._symmetry())
         # For exact retrieval, S = face·(the program's block)·face†.
-        self.faces: dict[Labels, Array] | None = None
+        self.faces: dict[Irreps, Array] | None = None
         if is_exact(task):
             real = not self.hermitian
             self.faces = exact_face(self.sides, family, self.centre, real, self.generator)
@@ -63,18 +70,18 @@ class PathsFormulation(ConicFormulation):
         self.figures = FigureRows.of(self._figure_forms())
         if is_exact(task):
             self._require_even_outcomes(builder)
-        self.program = self.figures.maximise(task, family.prior, builder)
+        self.program = self.figures.maximise(family, builder)
 
     def _symmetry(self) -> Symmetry:
         """Exact retrieval rests on the support of Λ, which must then have the symmetry too."""
-        box, _, known = self.family.orbit()
+        box, _, known = self.family.ensemble.orbit()
         if known:
             return known
         return (
             symmetry_of(box, span_of(box, self.family)) if is_exact(self.task) else symmetry_of(box)
         )
 
-    def _success_blocks(self) -> dict[Labels, Block]:
+    def _success_blocks(self) -> dict[Irreps, Block]:
         sides = self.sides.blocks(self.sides.whole)
         if self.faces is not None:
             sides = {labels: face.shape[1] for labels, face in self.faces.items()}
@@ -85,7 +92,7 @@ class PathsFormulation(ConicFormulation):
     def _add_strategy(self, builder: ProgramBuilder) -> None:
         sides, hermitian = self.sides, self.hermitian
         for tooth, (before, read, after) in enumerate(sides.stages()):
-            terms: dict[Labels, dict[str, KrausMap]] = defaultdict(dict)
+            terms: dict[Irreps, dict[str, KrausMap]] = defaultdict(dict)
             if after == sides.whole:
                 self._add_retrieval(builder, read, terms)
             else:
@@ -93,7 +100,7 @@ class PathsFormulation(ConicFormulation):
                     builder.add(matrix_block(_name(f"level {tooth}", labels), side, hermitian))
                 for labels, rows, traced in sides.trace(after, read, hermitian):
                     terms[rows][_name(f"level {tooth}", labels)] = traced
-            constants: dict[Labels, Array] = {}
+            constants: dict[Irreps, Array] = {}
             for rows, labels, traced in sides.trace(read, before, hermitian):
                 if tooth:
                     terms[rows][_name(f"level {tooth - 1}", labels)] = -traced.T
@@ -108,7 +115,7 @@ class PathsFormulation(ConicFormulation):
                 builder.tally(f"tooth {tooth}", _name(f"tooth {tooth}", rows), trace)
 
     def _add_retrieval(
-        self, builder: ProgramBuilder, read: Stage, terms: Mapping[Labels, dict[str, KrausMap]]
+        self, builder: ProgramBuilder, read: Stage, terms: Mapping[Irreps, dict[str, KrausMap]]
     ) -> None:
         """Add S and the slack, and put Tr_out S + slack into the `terms` of each equation."""
         blocks, hermitian = self._success_blocks(), self.hermitian
@@ -140,7 +147,7 @@ class PathsFormulation(ConicFormulation):
         """Return the operators whose Choi matrices give p and p·F."""
         _, _, inputs, outputs = self.family.shape
         units = np.eye(inputs * outputs).reshape(-1, outputs, inputs)
-        return units / inputs**0.5, example.wanted / np.linalg.norm(example.choi)
+        return units / inputs**0.5, self.family.objective.operator(example).roots
 
     def _require_even_outcomes(self, builder: ProgramBuilder) -> None:
         """A measurement is retrieved exactly only if all its outcomes succeed equally often."""
@@ -156,35 +163,35 @@ class PathsFormulation(ConicFormulation):
 
     def _blocks(
         self, unpacked: Mapping[str, Array], operator: str, stage: Stage
-    ) -> dict[Labels, Array]:
+    ) -> dict[Irreps, Array]:
         if stage == self.sides.whole and self.faces is not None:
             faces = self.faces.items()
             return {x: face @ unpacked[_name(operator, x)] @ face.conj().T for x, face in faces}
         return {x: unpacked[_name(operator, x)] for x in self.sides.blocks(stage)}
 
-    def read(self, primal: Entries, value: float) -> Findings:
-        task, family = self.task, self.family
+    def read(self, primal: Entries, score: float) -> Findings:
+        family = self.family
         means = self.figures.at(self.program, primal)
         success = self._blocks(self.program.unpack(primal), "success", self.sides.whole)
         checks = {
-            "attained": shortfall(task, family, *means, value),
+            "attained": shortfall(family, *means, score),
             "fresh box": self._fresh_box_error(success, float(means[1][0])),
             "normalisation": self._normalisation_error(success),
         }
-        return Findings(checks, figures=figures_of(task, family, *means))
+        return Findings(checks, figures=figures_of(family, *means))
 
-    def _linked(self, success: Mapping[Labels, Array], uses: Sequence[Array], ends: Array) -> float:
+    def _linked(self, success: Mapping[Irreps, Array], uses: Sequence[Array], ends: Array) -> float:
         """Sum a figure over product vectors, as `coordinates` takes them."""
         matrices = coordinates(self.sides, uses, ends)
         return float(sum(np.vdot(matrices[x], success[x] @ matrices[x]).real for x in success))
 
-    def _fresh_box_error(self, success: Mapping[Labels, Array], overlap: float) -> float:
+    def _fresh_box_error(self, success: Mapping[Irreps, Array], overlap: float) -> float:
         """Link the strategy with a box that the program has not seen, word by word.
 
         A word has a Kraus operator for each use and one of the target. With all the words, that
         gives p·F. With some, it gives what the same words give at U = I.
         """
-        (fresh,), uses = self.family.examples(1, self.generator), self.task.uses
+        (fresh,), uses = self.family.decisions.examples(1, self.generator), self.task.uses
         letters, last_letters = len(fresh.use), len(fresh.wanted)
 
         def figure(example: Example, words: Array) -> float:
@@ -200,7 +207,7 @@ class PathsFormulation(ConicFormulation):
         words = np.c_[drawn, self.generator.integers(last_letters, size=_SOME_WORDS)]
         return abs(figure(fresh, words) - figure(self.centre, words))
 
-    def _normalisation_error(self, success: Mapping[Labels, Array]) -> float:
+    def _normalisation_error(self, success: Mapping[Irreps, Array]) -> float:
         """With any channels in the uses and any input, success is at most certain."""
         (sent, returned, inputs, outputs), count = self.family.shape, self.task.uses
         rank = -(-sent // returned)  # The least that a channel of this shape can have.
@@ -222,23 +229,3 @@ class PathsFormulation(ConicFormulation):
         ]
         success = sides.lifted(sides.whole, self._blocks(unpacked, "success", sides.whole))
         return from_comb(task, levels, success.reorder(wires.all))
-
-
-class Paths(Model):
-    name = "paths"
-
-    def objection(self, task: Task, family: Family) -> str | None:
-        if not family.is_orbit:
-            return "model paths is for all unitaries, measurements or isometries; leave --model out"
-        if task.storage == "general" or task.copies > 1:
-            return "model paths has neither --storage general nor --copies; use --model comb"
-        return None
-
-    def footprint(self, task: Task, family: Family, presolve: bool) -> Footprint:
-        return size.footprint(task, family)
-
-    def formulate(self, task: Task, family: Family, settings: Settings) -> PathsFormulation:
-        return PathsFormulation(task, family, settings)
-
-    def require_protocol_fit(self, task: Task, family: Family, limit: float | None) -> None:
-        size.require_protocol_fit(task, family, limit)

@@ -15,13 +15,14 @@ import numpy as np
 from scipy import sparse
 
 from sdp_psar.algebra.arrays import Array
+from sdp_psar.algebra.young import Irrep
 from sdp_psar.combs import Operator, Tooth, Wire
 from sdp_psar.conic.maps import KrausMap
 from sdp_psar.families.orbit import Symmetry
-from sdp_psar.models.paths.branching import Branching, Label
+from sdp_psar.models.paths.branching import Branching
 from sdp_psar.models.wires import CombWires
 
-Labels: TypeAlias = tuple[Label, Label]
+Irreps: TypeAlias = tuple[Irrep, Irrep]
 
 
 class Stage(NamedTuple):
@@ -35,7 +36,7 @@ class Sides:
     """`teeth` are those of the whole strategy, whose last one is the retrieval."""
 
     def __init__(self, wires: CombWires, symmetry: Symmetry) -> None:
-        target = wires.family.target
+        target = wires.family.objective.target
         self.teeth = [*wires.teeth, Tooth(wires.read_last, [wires.output])]
         self.ends = (
             (wires.output, wires.input) if target.transposed else (wires.input, wires.output)
@@ -64,18 +65,18 @@ class Sides:
         first = sum(wire in self.wires[0] for wire in wires)
         return Stage(stage.first + first, stage.second + len(wires) - first)
 
-    def blocks(self, stage: Stage) -> dict[Labels, int]:
+    def blocks(self, stage: Stage) -> dict[Irreps, int]:
         """Return the side of each block."""
         first, second = self.first.paths[stage.first], self.second.paths[stage.second]
         return {(a, b): first[a] * second[b] for a, b in itertools.product(first, second)}
 
-    def copies(self, labels: Labels) -> int:
+    def copies(self, labels: Irreps) -> int:
         """Return d_a·d_b, the number of times that a block stands in the operator."""
         return self.first.dimension(labels[0]) * self.second.dimension(labels[1])
 
     def trace(
         self, longer: Stage, shorter: Stage, hermitian: bool
-    ) -> Iterator[tuple[Labels, Labels, KrausMap]]:
+    ) -> Iterator[tuple[Irreps, Irreps, KrausMap]]:
         """Yield the partial trace, as maps from a block of `longer` to one of `shorter`.
 
         It adds up the diagonal blocks of the paths that came through each earlier pair of labels.
@@ -101,7 +102,7 @@ class Sides:
                 yield (a, b), earlier, KrausMap(kraus, hermitian, scale)
 
     @functools.cached_property
-    def bases(self) -> tuple[dict[Label, Array], dict[Label, Array]]:
+    def bases(self) -> tuple[dict[Irrep, Array], dict[Irrep, Array]]:
         """The basis vectors of each side, with all its wires."""
         return self.first.basis(self.whole.first), self.second.basis(self.whole.second)
 
@@ -115,7 +116,7 @@ class Sides:
         uses, count = itertools.count(), len(self.wires[side]) - 1
         return [count if wire in self.ends else next(uses) for wire in self.wires[side]]
 
-    def lifted(self, stage: Stage, blocks: Mapping[Labels, Array]) -> Operator:
+    def lifted(self, stage: Stage, blocks: Mapping[Irreps, Array]) -> Operator:
         """Return the full operator with these blocks."""
         first, second = self.first.basis(stage.first), self.second.basis(stage.second)
         vectors, images = [], []

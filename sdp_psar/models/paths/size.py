@@ -33,7 +33,7 @@ def footprint(task: Task, family: Family) -> Footprint:
     levels = power(max(family.shape.sent, family.shape.returned), task.uses + 1)
     if levels > _MOST_LEVELS:
         return Footprint(levels**2, levels**2, 0, levels, build_bytes=_OPERATOR_BYTES * levels**3)
-    box, _, known = family.orbit()
+    box, _, known = family.ensemble.orbit()
     symmetry, hermitian = known or symmetry_of(box), not is_real(box)
     sides = Sides(CombWires(task), symmetry)
 

@@ -20,7 +20,7 @@ from sdp_psar.reading.exact.sums import (
 )
 from sdp_psar.reading.limits import Work
 
-Table = list[list[Sum]]  # a number is a table with one entry
+Grid = list[list[Sum]]  # a number is a grid with one entry
 _HALF = Fraction(1, 2)
 
 
@@ -35,31 +35,31 @@ class Origin:
     number: Fraction = Fraction(0)  # of a literal
 
 
-def _diagonal(*items: Table) -> Table:
+def _diagonal(*items: Grid) -> Grid:
     width, left = sum(len(item[0]) for item in items), 0
-    rows: Table = []
+    rows: Grid = []
     for item in items:
         rows += [[{}] * left + row + [{}] * (width - left - len(row)) for row in item]
         left += len(item[0])
     return rows
 
 
-def _transposed(table: Table) -> Table:
+def _transposed(table: Grid) -> Grid:
     return [list(column) for column in zip(*table, strict=True)]
 
 
-def _each(function: Callable[..., Sum], *tables: Table) -> Table:
+def _each(function: Callable[..., Sum], *tables: Grid) -> Grid:
     return [list(map(function, *rows)) for rows in zip(*tables, strict=True)]
 
 
-def _multiple(number: Sum, size: int) -> Table:
+def _multiple(number: Sum, size: int) -> Grid:
     return _diagonal(*[[[number]]] * size)
 
 
 class Facts(Sums):
     def __init__(self, work: Work) -> None:
         super().__init__(work)
-        self._tables: dict[Origin, Table] = {}
+        self._tables: dict[Origin, Grid] = {}
         self._polynomials: dict[Origin, list[Sum]] = {}
 
     def is_real(self, origin: Origin, position: int = 0) -> bool:
@@ -101,14 +101,14 @@ class Facts(Sums):
             self._polynomials[origin] = coefficients
         return self._polynomials[origin]
 
-    def _of(self, origin: Origin) -> Table:
+    def _of(self, origin: Origin) -> Grid:
         if origin not in self._tables:
             table = self._computed(origin, list(map(self._of, origin.inputs)))
             self.spend(len(table))
             self._tables[origin] = table
         return self._tables[origin]
 
-    def _computed(self, origin: Origin, inputs: list[Table]) -> Table:
+    def _computed(self, origin: Origin, inputs: list[Grid]) -> Grid:
         matrices = [each.is_matrix for each in origin.inputs]
         match origin.name, inputs:
             case "number", []:
@@ -186,7 +186,7 @@ class Facts(Sums):
         real, imaginary = self.symbol((*name, "real")), self.symbol((*name, "imag"))
         return real if is_real else self.add(real, self.times(IMAGINARY, imaginary))
 
-    def _unknown_matrix(self, function: object, matrix: Table) -> Table:
+    def _unknown_matrix(self, function: object, matrix: Grid) -> Grid:
         name = (function, tuple(frozenset(x.items()) for row in matrix for x in row))
         self.spend(len(matrix) ** 2)
         (term,), places = self.symbol(name), range(len(matrix))
@@ -205,13 +205,13 @@ class Facts(Sums):
             return self.exp(self.times(exponent, self.times(IMAGINARY, PI)))
         return self._unknown(("^", frozenset(base.items()), frozenset(exponent.items())), is_real)
 
-    def _scale(self, factor: Sum, table: Table) -> Table:
+    def _scale(self, factor: Sum, table: Grid) -> Grid:
         return _each(lambda entry: self.times(factor, entry), table)
 
-    def _adjoint(self, table: Table) -> Table:
+    def _adjoint(self, table: Grid) -> Grid:
         return _each(self.conjugate, _transposed(table))
 
-    def _product(self, left: Table, right: Table) -> Table:
+    def _product(self, left: Grid, right: Grid) -> Grid:
         rows = []
         for row in left:
             filled = [(x, line) for x, line in zip(row, right, strict=True) if x]
@@ -222,7 +222,7 @@ class Facts(Sums):
             )
         return rows
 
-    def _matrix_power(self, matrix: Table, exponent: Fraction | None) -> Table:
+    def _matrix_power(self, matrix: Grid, exponent: Fraction | None) -> Grid:
         """Powers that are not whole are known if the square is 1, and inverses for a unitary."""
         one = _multiple(rational(1), len(matrix))
         if exponent is None:
@@ -240,7 +240,7 @@ class Facts(Sums):
             result = reduce(self._product, [result, result] + ([matrix] if digit == "1" else []))
         return result
 
-    def _exponential(self, matrix: Table) -> Table:
+    def _exponential(self, matrix: Grid) -> Grid:
         """Of a diagonal matrix, or of iA or iπA where A² is a rational multiple of 1."""
         size = len(matrix)
         diagonal = [row[at] for at, row in enumerate(matrix)]
@@ -258,7 +258,7 @@ class Facts(Sums):
                 return _each(self.add, _multiple(cosine, size), self._scale(factor, generator))
         return self._unknown_matrix("expm", matrix)
 
-    def _of_size(self, name: str, given: Fraction | None) -> Table:
+    def _of_size(self, name: str, given: Fraction | None) -> Grid:
         if given is None:
             raise UnknownError
         size = int(given)

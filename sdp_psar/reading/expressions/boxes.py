@@ -87,6 +87,12 @@ def product(after: Box | Unsized, before: Box | Unsized) -> Box | Unsized:
     if isinstance(before, Box):
         return _product(sized(after, before.output_dim), before)
     if isinstance(after, Box):
+        if before.added and after.input_dim - before.added < 2:
+            raise InputError(
+                f"in a product the right factor returns dimension {2 + before.added} or more, as "
+                f"an erasure adds a level, but the left one takes {after.input_dim}; what acts "
+                "first stands on the right"
+            )
         return _product(after, sized(before, after.input_dim - before.added))
     return Unsized(
         lambda dim: _product(sized(after, dim + before.added), sized(before, dim)),

@@ -10,7 +10,7 @@ from qiskit import qasm2
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.reading.formats.qasm_numbers import Number, each_moved
-from sdp_psar.reading.formats.qasm_steps import EPSILON, Step
+from sdp_psar.reading.formats.qasm_steps import EPSILON, Placed
 
 # Braket's exports include no file, and mean these. Elsewhere names such as v mean other gates.
 BRAKET = """
@@ -48,18 +48,18 @@ class Gate(NamedTuple):
 
     angles: int
     qubits: int
-    steps: Callable[[Sequence[Number], Sequence[int]], list[Step]]
+    steps: Callable[[Sequence[Number], Sequence[int]], list[Placed]]
 
 
-def _of_matrix(matrix: Callable[..., Array], disputed: bool = False) -> Callable[..., list[Step]]:
-    def steps(angles: Sequence[Number], qubits: Sequence[int]) -> list[Step]:
+def _of_matrix(matrix: Callable[..., Array], disputed: bool = False) -> Callable[..., list[Placed]]:
+    def steps(angles: Sequence[Number], qubits: Sequence[int]) -> list[Placed]:
         values = [angle.value for angle in angles]
         written = matrix(*values)
         changes = [matrix(*moved) - written for moved in each_moved(angles)]
         rounding = sum(float(np.linalg.svd(x, compute_uv=False)[0]) for x in changes)
         arithmetic = EPSILON * (1 + sum(map(abs, values)))
         # Qiskit's matrices have the last qubit as their high bit.
-        return [Step(written[None], tuple(reversed(qubits)), arithmetic, rounding, disputed)]
+        return [Placed(written[None], tuple(reversed(qubits)), arithmetic, rounding, disputed)]
 
     return steps
 

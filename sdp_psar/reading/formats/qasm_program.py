@@ -11,7 +11,7 @@ from openqasm3 import ast
 from sdp_psar.reading.formats import qasm_steps
 from sdp_psar.reading.formats.qasm_gates import BRAKET, Gate, standard_gates
 from sdp_psar.reading.formats.qasm_numbers import Number, Scope
-from sdp_psar.reading.formats.qasm_steps import Step
+from sdp_psar.reading.formats.qasm_steps import Placed
 from sdp_psar.reading.formats.qasm_text import MAX_QUBITS, version_of
 from sdp_psar.reading.formats.qasm_tree import Statement, statements_of
 from sdp_psar.reading.formats.qasm_wires import Wires, in_parallel
@@ -40,7 +40,7 @@ class Program:
 
     def __init__(self, code: str) -> None:
         self.qubits, self.bits = Wires("qubit"), Wires("bit")
-        self.steps: list[Step] = []
+        self.steps: list[Placed] = []
         self.used: set[int] = set()
         self.measured: dict[int, int | None] = {}
         self.dropped: set[str] = set()
@@ -80,7 +80,7 @@ class Program:
                 self._measure(tree.measure, tree.target, scope)
             case ast.QuantumReset():
                 for qubits in self._acted_on([tree.qubits], scope):
-                    self._add([Step(_RESET, qubits)])
+                    self._add([Placed(_RESET, qubits)])
             case ast.QuantumBarrier() | ast.DelayInstruction():
                 self.dropped.add("barriers" if isinstance(tree, ast.QuantumBarrier) else "delays")
                 for each in tree.qubits:
@@ -117,7 +117,7 @@ class Program:
             raise TooLargeError(f"the gates act on more than {MAX_QUBITS} qubits, the limit")
         return calls
 
-    def _add(self, steps: Sequence[Step]) -> None:
+    def _add(self, steps: Sequence[Placed]) -> None:
         for qubit in (qubit for step in steps for qubit in step.qubits):
             if qubit in self.measured:
                 raise InputError(
@@ -149,7 +149,7 @@ class Program:
             self.notices.add("took the gates that it does not define as Braket defines them")
         return self._gates[name]
 
-    def _applied(self, gate: Gate, tree: Any, qubits: Sequence[int], scope: Scope) -> list[Step]:
+    def _applied(self, gate: Gate, tree: Any, qubits: Sequence[int], scope: Scope) -> list[Placed]:
         is_phase = isinstance(tree, ast.QuantumPhase)
         angles = list(map(scope.angle, [tree.argument] if is_phase else tree.arguments))
         counts = [_controls(modifier, scope) for modifier in tree.modifiers]
@@ -171,7 +171,9 @@ class Program:
             step = self._modified(step, modifier, qubits[first : first + count], scope)
         return [step]
 
-    def _modified(self, step: Step, modifier: Any, controls: Sequence[int], scope: Scope) -> Step:
+    def _modified(
+        self, step: Placed, modifier: Any, controls: Sequence[int], scope: Scope
+    ) -> Placed:
         name = modifier.modifier.name
         exponent = scope.angle(modifier.argument) if name == "pow" else None
         is_root = exponent is not None and not exponent.value.is_integer()
@@ -201,7 +203,7 @@ class Program:
         # Names are looked up now, so that no gate can call itself.
         calls = [(each, *call) for each in body if (call := self._inner_call(each, wires))]
 
-        def steps(values: Sequence[Number], qubits: Sequence[int]) -> list[Step]:
+        def steps(values: Sequence[Number], qubits: Sequence[int]) -> list[Placed]:
             names: Mapping[str, Number] = ChainMap(
                 dict(zip(angles, values, strict=True)), self._constants
             )
@@ -228,7 +230,7 @@ class Program:
     def _declare_opaque(self, name: str, angles: int, qubits: int) -> None:
         """Exporters declare a delay so, and some of the standard gates."""
 
-        def steps(_angles: Sequence[Number], _qubits: Sequence[int]) -> list[Step]:
+        def steps(_angles: Sequence[Number], _qubits: Sequence[int]) -> list[Placed]:
             if name != "delay":
                 raise InputError(f"the gate {name} is opaque, so it has no matrix; define it")
             self.dropped.add("delays")

@@ -16,7 +16,7 @@ from sdp_psar.system.thresholds import COARSEST_PRECISION
 EPSILON = float(np.finfo(float).eps)
 
 
-class Step(NamedTuple):
+class Placed(NamedTuple):
     """Kraus operators, with the first of `qubits` as their high bit.
 
     Attributes:
@@ -32,7 +32,7 @@ class Step(NamedTuple):
     disputed_phase: bool = False
 
 
-def product(steps: Sequence[Step], qubits: Sequence[int]) -> Step:
+def product(steps: Sequence[Placed], qubits: Sequence[int]) -> Placed:
     """Return the steps in turn as one, whose error is at most the sum of theirs."""
     dim = 2 ** len(qubits)
     axis = {qubit: at for at, qubit in enumerate(qubits, 1)}
@@ -49,7 +49,7 @@ def product(steps: Sequence[Step], qubits: Sequence[int]) -> Step:
             _, weights, rows = np.linalg.svd(kraus.reshape(len(kraus), -1), full_matrices=False)
             kept = (weights[:, None] * rows)[weights > LAST_BITS * dim]
             kraus = kept.reshape(-1, *kraus.shape[1:])
-    return Step(
+    return Placed(
         kraus.reshape(-1, dim, dim),
         tuple(qubits),
         sum(step.arithmetic for step in steps),
@@ -58,11 +58,11 @@ def product(steps: Sequence[Step], qubits: Sequence[int]) -> Step:
     )
 
 
-def inverse(step: Step) -> Step:
+def inverse(step: Placed) -> Placed:
     return step._replace(kraus=step.kraus.conj().swapaxes(1, 2))
 
 
-def controlled(step: Step, controls: Sequence[int], on_ones: bool) -> Step:
+def controlled(step: Placed, controls: Sequence[int], on_ones: bool) -> Placed:
     size = step.kraus.shape[1]
     matrix = np.eye(size * 2 ** len(controls), dtype=complex)
     block = slice(-size, None) if on_ones else slice(size)
@@ -70,7 +70,7 @@ def controlled(step: Step, controls: Sequence[int], on_ones: bool) -> Step:
     return step._replace(kraus=matrix[None], qubits=(*controls, *step.qubits))
 
 
-def power(step: Step, exponent: Number) -> tuple[Step, bool]:
+def power(step: Placed, exponent: Number) -> tuple[Placed, bool]:
     """Return the principal power, and whether it may jump within the rounding of the angles.
 
     It takes the phase of each eigenvalue from (−π, π].

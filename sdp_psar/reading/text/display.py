@@ -14,7 +14,7 @@ from sdp_psar.reading.limits import MAX_DIM, check_count, check_shape
 from sdp_psar.reading.text.script import Script
 from sdp_psar.system.errors import InputError
 
-_Rows = list[list[Term]]
+_Cells = list[list[Term]]
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Display:
     is_heading: bool = False  # words alone, which may as well be a command
     is_variable: bool = False
     scale: float = 1
-    blocks: list[_Rows] = field(default_factory=lambda: [[]])
+    blocks: list[_Cells] = field(default_factory=lambda: [[]])
     continued: int | None = None  # the row that the next line extends
 
     def add_row(self, line: str, evaluator: Evaluator) -> None:
@@ -97,7 +97,7 @@ def _written(number: complex) -> Term:
     return literal_number(repr(number)) or Term("0/0")
 
 
-def _has_split_entries(rows: _Rows) -> bool:
+def _has_split_entries(rows: _Cells) -> bool:
     """A format such as '%f %+fj' leaves `0.5 -0.5j`, which elsewhere is two entries."""
     if not rows or any(len(row) % 2 or len(row) < 4 for row in rows):
         return False
@@ -114,7 +114,7 @@ def _join_entries(row: list[Term], builder: TermBuilder) -> list[Term]:
     return [_written(real + part) for real, part in zip(numbers[::2], numbers[1::2], strict=True)]
 
 
-def _cut(rows: _Rows, builder: TermBuilder) -> list[_Rows]:
+def _cut(rows: _Cells, builder: TermBuilder) -> list[_Cells]:
     """Gates written one below the other with no gap, as repeated `savetxt` calls leave them."""
     dim = len(rows[0])
     if not 2 <= dim <= MAX_DIM or len(rows) % dim or len(rows) == dim:

@@ -69,9 +69,9 @@ def require_narrow(task: Task, ancilla: float, memory: float) -> None:
 def require_small_group(task: Task) -> None:
     """Refuse before the solve. The memory of a group is as large as its space of functions."""
     family = family_of(task)
-    if family.members:
+    if not family.ensemble.symmetric:
         return
-    levels = min(family.size_bound(task.uses), 2.0**_ABSURD_QUBITS)
+    levels = min(family.sizes.functions(task.uses), 2.0**_ABSURD_QUBITS)
     width = qubits_for(round(levels)) + qubits_for(family.shape.input)
     cnots = estimated_cnots(min(width, _ABSURD_QUBITS), min(width, _ABSURD_QUBITS))
     # An early input may leave much less to remember, which only the solution shows.

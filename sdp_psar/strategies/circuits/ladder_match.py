@@ -8,7 +8,7 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.families.groups.catalogue import GROUPS
-from sdp_psar.families.question import Question
+from sdp_psar.families.objective import Objective
 from sdp_psar.strategies.circuits.ladder_plan import Ladder, has_ladder
 from sdp_psar.strategies.circuits.runnable import Runnable
 from sdp_psar.strategies.whole import NEGLIGIBLE
@@ -33,7 +33,7 @@ def ladder_like(
     if protocol.name == "port-based":  # It retrieves any channel, which no ladder does.
         return None
     phase = task.gates == "phase" and protocol.name != "paper"
-    group = GROUPS["phase" if phase else "unitary"](task.dim, Question(task.uses))
+    group = GROUPS["phase" if phase else "unitary"](task.dim, Objective())
     gates = group.sample(_TRIALS, np.random.default_rng(0))
     retrieved = [choi_output_first(protocol._succeeded(gate[None])) for gate in gates]
     # Where both fit, the first is the one that a solve of the task gives.

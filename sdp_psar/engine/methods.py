@@ -1,0 +1,255 @@
+"""The ways to solve a task. Each says here what it takes, and how it is described.
+
+A method is a convex program, whose optimum is checked from both sides, or else a search. Its code
+lies in `models/` and is imported late, since a command needs the words without NumPy.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
+
+from sdp_psar.system.errors import Objection
+from sdp_psar.task.options import OPTIONS
+from sdp_psar.task.task import Task, changed, ensemble_of, family_of, is_exact, objective_of
+
+if TYPE_CHECKING:
+    from sdp_psar.models.model import Formulation
+    from sdp_psar.models.search import Search
+
+_Remedies: TypeAlias = tuple[Mapping[str, object], ...]
+
+
+class Method(ABC):
+    """One way to solve tasks.
+
+    Attributes:
+        name: the value of the option `model` that selects it, with `frontend`.
+        words: what a command says that it is.
+        heading: its name in a report's tables and figures, and `legend` the note that explains it.
+        restriction: the strategies that it keeps to, whatever the task allows.
+        automatic: `auto` may select it too.
+        smaller: changes of options that may make a task fit in memory.
+    """
+
+    name: ClassVar[str]
+    words: ClassVar[str]
+    heading: ClassVar[str]
+    legend: ClassVar[str] = ""
+    restriction: ClassVar[str] = ""
+    frontend: ClassVar[str] = "cvxpy"
+    automatic: ClassVar[bool] = True
+    smaller: ClassVar[_Remedies] = ()
+
+    @abstractmethod
+    def objection(self, task: Task) -> Objection | None:
+        """Say why it does not take the task. Its remedies need not name another method."""
+
+    @abstractmethod
+    def preload(self, solver: str) -> None:
+        """Import what is slow to import, so that a time limit need not count it."""
+
+    def as_solved(self, task: Task) -> Task:
+        """Return the task that it really solves."""
+        return task
+
+    def remarks(self, task: Task) -> list[str]:
+        return []
+
+
+class ProgramMethod(Method):
+    """It gets the tasks that are not `is_searched`."""
+
+    @abstractmethod
+    def model(self) -> type[Formulation]: ...
+
+    def preload(self, solver: str) -> None:
+        self.model().preload(solver)
+
+
+class SearchMethod(Method):
+    """It gets the tasks that are `is_searched`. What it finds is attained, and never optimal."""
+
+    @abstractmethod
+    def search(self) -> Search: ...
+
+    def preload(self, solver: str) -> None:
+        self.search().preload()
+
+
+class Theorem1(ProgramMethod):
+    name, words, heading = "lp", "the paper's linear program", "LP"
+    restriction = "Theorem 1: parallel and covariant"
+    automatic = False
+
+    def objection(self, task: Task) -> Objection | None:
+        ensemble = ensemble_of(task)
+        if ensemble.walk != "diagrams":
+            return Objection("model lp is Theorem 1, which needs all unitary gates")
+        if ensemble.noise:
+            return Objection("model lp cannot have noise")
+        if not is_exact(task):
+            return Objection("model lp is for exact retrieval")
+        if not ensemble.target.is_the_box or task.copies > 1 or task.input == "early":
+            return Objection(
+                "model lp is Theorem 1, which retrieves one copy of the same gate for a late input"
+            )
+        return None
+
+    def as_solved(self, task: Task) -> Task:
+        return changed(task, storage="parallel", covariant=True, success="equal")
+
+    def model(self) -> type[Formulation]:
+        from sdp_psar.models.covariant.lp import LinearFormulation
+
+        return LinearFormulation
+
+
+class Gram(ProgramMethod):
+    name, words, heading = "gram", "the SDP in compressed form", "SDP"
+    legend = "“SDP” is model gram."
+    smaller: ClassVar[_Remedies] = ({"covariant": True},)
+
+    def objection(self, task: Task) -> Objection | None:
+        if not family_of(task).has_spaces:
+            return Objection("model gram has noise and channels only for a finite set")
+        return None
+
+    def remarks(self, task: Task) -> list[str]:
+        remark = "solved without --covariant, since the unrestricted optimum is the same"
+        return [remark] if task.covariant else []
+
+    def model(self) -> type[Formulation]:
+        from sdp_psar.models.gram.model import GramFormulation
+
+        return GramFormulation
+
+
+class CovariantGram(Gram):
+    """What it does not take goes on to `Gram`, which has the same name."""
+
+    smaller = ()
+
+    def objection(self, task: Task) -> Objection | None:
+        ensemble = ensemble_of(task)
+        has_walk = ensemble.walk and not ensemble.noise and task.storage != "general"
+        if task.input == "early":
+            has_walk = has_walk and ensemble.walk == "diagrams" and task.copies == 1
+        return None if task.covariant and has_walk else Objection("this task has no walk")
+
+    def remarks(self, task: Task) -> list[str]:
+        return []
+
+    def model(self) -> type[Formulation]:
+        from sdp_psar.models.covariant.model import WalkFormulation
+
+        return WalkFormulation
+
+
+class Paths(ProgramMethod):
+    name, words, heading = "paths", "the SDP reduced by its symmetry", "invariant SDP"
+    legend = "“Invariant SDP” is model paths, which averages over all unitaries at no loss."
+
+    def objection(self, task: Task) -> Objection | None:
+        if not ensemble_of(task).is_orbit:
+            return Objection("model paths is for all unitaries, measurements or isometries")
+        if task.storage == "general" or task.copies > 1:
+            return Objection("model paths has neither --storage general nor --copies")
+        return None
+
+    def model(self) -> type[Formulation]:
+        from sdp_psar.models.paths.model import PathsFormulation
+
+        return PathsFormulation
+
+
+class Comb(ProgramMethod):
+    name, words, heading = "comb", "the SDP on whole combs", "comb SDP"
+    smaller: ClassVar[_Remedies] = ({"model": "auto"},)
+
+    def objection(self, task: Task) -> Objection | None:
+        if not task.covariant:
+            return None
+        reason = "model comb assumes no symmetry"
+        if not family_of(task).has_spaces:
+            reason += ", and its optimum is the covariant one in any case"
+        return Objection(reason, {"covariant": False})
+
+    def model(self) -> type[Formulation]:
+        from sdp_psar.models.comb.model import CombFormulation
+
+        return CombFormulation
+
+
+class PicosComb(Comb):
+    frontend = "picos"
+    smaller = ({"frontend": "cvxpy"},)
+
+    def objection(self, task: Task) -> Objection | None:
+        ensemble = ensemble_of(task)
+        if not is_exact(task):
+            return Objection("--frontend picos is for exact retrieval")
+        if task.storage == "general":
+            return Objection("--frontend picos has only circuits, and no --storage general")
+        if not (ensemble.clean_gates and (ensemble.finite or ensemble.walk)):
+            return Objection("--frontend picos has no noise, channels or other targets")
+        return super().objection(task)
+
+    def model(self) -> type[Formulation]:
+        from sdp_psar.models.comb.picos_check import PicosFormulation
+
+        return PicosFormulation
+
+
+class Chain(SearchMethod):
+    name, words, heading = "chain", "a search among circuits", "attained"
+    legend = "“Attained” marks what a search found within the memory; a better protocol may exist."
+
+    def objection(self, task: Task) -> Objection | None:
+        from sdp_psar.strategies.exact_mean import has_exact_mean
+
+        def not_for(what: str, *remedies: Mapping[str, object]) -> Objection:
+            unbounded = {"ancilla": None, "record": OPTIONS["record"].default}
+            return Objection(f"--ancilla is not for {what}", *remedies, unbounded)
+
+        objective = objective_of(task)
+        if objective.can_fail:
+            asked = "exact retrieval" if task.fidelity is None else "--fidelity"
+            if task.probability is not None:
+                asked = f"--probability {task.probability:.15g}"
+            return not_for(asked, {"probability": 1, "fidelity": None})
+        if not objective.is_fidelity:
+            return not_for(f"--metric {task.metric}", {"metric": "fidelity"})
+        if task.storage != "adaptive":
+            why = "as its uses come one after another"
+            return not_for(f"--storage {task.storage}, {why}", {"storage": "adaptive"})
+        if task.covariant:
+            why = "as a small memory breaks the symmetry"
+            return not_for(f"--covariant, {why}", {"covariant": False})
+        if not has_exact_mean(task):
+            gates = f"{task.gates} gates at d={task.dim}"
+            boxes = f"--channels {task.channels}" if task.channels else gates
+            return not_for(f"{boxes}, only for finite sets, all qubit gates and phase gates")
+        if objective.worst and not ensemble_of(task).finite:
+            return not_for("the worst gate of a group", {"success": "average"})
+        return None
+
+    def search(self) -> Search:
+        from sdp_psar.models.chain.model import ChainSearch
+
+        return ChainSearch()
+
+
+# The smallest first: of those that the options select, the first with no objection is taken.
+METHODS: tuple[Method, ...] = (
+    Theorem1(),
+    CovariantGram(),
+    Gram(),
+    Paths(),
+    Comb(),
+    PicosComb(),
+    Chain(),
+)
+# For the words of a result, which are the same for all methods of one name.
+BY_NAME: dict[str, Method] = {method.name: method for method in METHODS}

@@ -1,0 +1,29 @@
+"""One box with what is wanted for it, and the dimensions of both."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdp_psar.algebra.arrays import Array
+
+
+class Shape(NamedTuple):
+    """The dimensions of what goes into the box and comes back, and of the target's two ends."""
+
+    sent: int
+    returned: int
+    input: int
+    output: int
+
+
+class Example(NamedTuple):
+    """The Kraus operators [k, out, in] of one use of a box, and of what is wanted for it."""
+
+    use: Array
+    wanted: Array
+
+    @property
+    def choi(self) -> Array:
+        """The Choi matrix of what is wanted, on out ⊗ in."""
+        vectors = self.wanted.reshape(len(self.wanted), -1)
+        return np.asarray(vectors.T @ vectors.conj())

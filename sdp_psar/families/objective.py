@@ -1,0 +1,153 @@
+"""What is maximised.
+
+Every program and search maximises a *score* from 0 to 1. Only the objective knows which value a
+score stands for, so a value may have any range, and may be minimised.
+
+NumPy is imported late, since a command needs the words without it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sdp_psar.families.metrics import FIDELITY, Distance, Linear, Metric
+from sdp_psar.families.targets import SAME, Target
+
+if TYPE_CHECKING:
+    from sdp_psar.algebra.arrays import Array
+    from sdp_psar.families.example import Example
+    from sdp_psar.families.scores import Score
+
+
+@dataclass(frozen=True)
+class Objective:
+    """One of `probability` and `fidelity` is held fixed, and the other is None.
+
+    Attributes:
+        worst: the worst member counts, and all succeed equally often. Otherwise the mean counts.
+        probability: the success probability at which the metric is optimised.
+        fidelity: the least fidelity at which the success probability is maximised.
+    """
+
+    target: Target = SAME
+    metric: Metric = FIDELITY
+    worst: bool = False
+    probability: float | None = None
+    fidelity: float | None = 1.0
+
+    # What is held fixed.
+
+    @property
+    def exact(self) -> bool:
+        return self.fidelity == 1
+
+    @property
+    def can_fail(self) -> bool:
+        """A strategy that always succeeds has no failure operator, and its program no slack."""
+        return self.probability != 1
+
+    @property
+    def equal(self) -> bool:
+        """Does it take equations to make success the same for all members?"""
+        return self.worst and self.can_fail
+
+    @property
+    def has_equations(self) -> bool:
+        return self.exact or self.equal
+
+    def claims(self, score: float) -> tuple[float, float]:
+        """Return the success probability, and the score given success, that an optimum claims."""
+        if self.probability is not None:
+            return self.probability, score
+        assert self.fidelity is not None, "one of the two is held"
+        return score, self.fidelity
+
+    def unconstrained(self) -> Objective:
+        """Return an objective with this target that rules out no strategy."""
+        return Objective(self.target, fidelity=0.0)
+
+    # What each member scores, and how the members combine.
+
+    @property
+    def is_fidelity(self) -> bool:
+        return self.metric == FIDELITY
+
+    @property
+    def is_linear(self) -> bool:
+        """Does each member have an `operator`? A distance has a program instead."""
+        return not isinstance(self.metric, Distance)
+
+    def operator(self, example: Example) -> Score:
+        """Return the S for which Tr JS is the success probability times this member's score."""
+        import numpy as np
+
+        from sdp_psar.families.scores import fidelity_score, linear_score
+
+        if self.is_fidelity:
+            return fidelity_score(example.wanted)
+        assert isinstance(self.metric, Linear), "a distance has no operator"
+        operator = np.asarray(self.metric.operator(example))
+        if self.target.classical:  # An answer has no coherence to be rewarded for.
+            operator = np.triu(np.tril(operator))
+        return linear_score(operator, example.wanted.shape[1:], self.poorest, self.best)
+
+    def combined(self, scores: Array, prior: Array) -> float:
+        return float(scores.min() if self.worst else prior @ scores)
+
+    def shares(self, prior: Array) -> tuple[Array, Array]:
+        """Pose `combined` for scores that are variables: their weights, and each member's pick.
+
+        For the worst case all members share one variable, which is then the least score.
+        """
+        import numpy as np
+
+        if self.worst:
+            return np.ones(1), np.ones((len(prior), 1))
+        return prior, np.eye(len(prior))
+
+    # The value. A success probability has the range of the fidelity, whose metric it goes with.
+
+    @property
+    def poorest(self) -> float:
+        return self.metric.poorest
+
+    @property
+    def best(self) -> float:
+        return self.metric.best
+
+    @property
+    def minimised(self) -> bool:
+        return self.best < self.poorest
+
+    def value(self, score: float) -> float:
+        return self.poorest + (self.best - self.poorest) * score
+
+    def clipped(self, value: float) -> float:
+        """Rounding may leave a value just outside its range."""
+        lowest, highest = sorted((self.poorest, self.best))
+        return min(max(value, lowest), highest)
+
+    def on_score(self, error: float) -> float:
+        """Return the error of a score that keeps both it and the value within this one."""
+        return error / max(1.0, abs(self.best - self.poorest))
+
+    # Words.
+
+    @property
+    def name(self) -> str:
+        """Say what the value is: the figure that is not held fixed."""
+        if not self.is_fidelity:
+            return self.metric.words
+        chance, quality = self.target.figures
+        return chance if self.probability is None else quality
+
+    def score_in_words(self) -> str | None:
+        """Say what the score is in terms of the value, if the two differ."""
+        span, shift = self.best - self.poorest, self.poorest
+        if (span, shift) == (1, 0):
+            return None
+        words = f"the {self.name}" + (f" minus {shift:g}" if shift else "")
+        if self.minimised:
+            words = f"{shift:g} minus the {self.name}"
+        return words if abs(span) == 1 else f"({words})/{abs(span):g}"
