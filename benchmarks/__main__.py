@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks import measure, mosek_task, peer
-from benchmarks.cases import CIRCUITS, COMMANDS, SOLVES, SPEED_UP, Case
+from benchmarks.cases import CIRCUITS, COMMANDS, SOLVES, SPEED_UPS, Case
 from benchmarks.textbook import discrimination, storage, textbook
 from sdp_psar.report.document import Table
 from sdp_psar.system.resources import processor, usable_cores
@@ -38,9 +38,10 @@ def _testers() -> Iterator[list[str]]:
 
 def _solves(bench: measure.Bench, cases: list[Case], full: bool) -> list[list[str]]:
     rows = [bench.solve(case) for case in cases if full or not case.slow]
-    fast, slow, least = SPEED_UP
-    if any(case.arguments == fast for case in cases):
-        bench.expect(f"the speed-up of {fast}", least, bench.seconds[slow] / bench.seconds[fast])
+    for fast, slow, least in SPEED_UPS:
+        if any(case.arguments == fast for case in cases):
+            speed_up = bench.seconds[slow] / bench.seconds[fast]
+            bench.expect(f"the speed-up of {fast}", least, speed_up)
     return rows
 
 

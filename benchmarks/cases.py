@@ -20,7 +20,9 @@ _NOISY = f"--gates H,S,T --noise damping:0.3 {_AVERAGE}"
 _PAIR = f"--channels damping:0.67,flip:0.13 --target label {_AVERAGE}"
 _DEPHASINGS = f"--channels dephasing:0.1,dephasing:0.3 --target label {_AVERAGE}"
 _DEPOLARIZED = "--probability 1 --noise depolarizing:0.1"
-SPEED_UP = "-N 10", "-N 10 --no-presolve", 8
+_ROTATIONS = f"-N 14 --gates ROTATIONS {_AVERAGE}"
+# A case, another, and how many times as fast the first must be.
+SPEED_UPS = [("-N 10", "-N 10 --no-presolve", 8), (_ROTATIONS, f"{_ROTATIONS} --no-presolve", 1)]
 BESIDE_TOQITO = {uses: Case(f"-N {uses} {_PAIR} --storage parallel") for uses in (2, 3)}
 
 SOLVES = {
@@ -47,9 +49,12 @@ SOLVES = {
     ],
     (
         "Finite sets",
-        "random-m-d.npy holds m Haar-random gates of dimension d. The limit is near 100 gates.",
+        "random-m-d.npy holds m Haar-random gates of dimension d. The limit is near 100 gates. "
+        "ROTATIONS stands for the 17 gates RZ(k/8), with k from −8 to 8.",
     ): [
         Case("-N 6 --gates clifford", 10),
+        Case(_ROTATIONS),
+        Case(f"{_ROTATIONS} --no-presolve"),
         Case("-N 4 --gates random-12-2.npy --success average", 10),
         Case("-N 4 --gates random-30-2.npy"),
         Case("-N 4 --gates random-50-2.npy"),

@@ -57,6 +57,7 @@ class Bench:
         for name, count, dim in re.findall(r"(random-(\d+)-(\d+)\.npy)", case.arguments):
             np.save(self.folder / name, haar_gates(int(count), int(dim), np.random.default_rng(0)))
         line = f"{before} {case.arguments} {after}".replace("ICOSAHEDRON", _icosahedron())
+        line = line.replace("ROTATIONS", ",".join(f"RZ({k}/8)" for k in range(-8, 9)))
         words = line.replace("PRODUCT", "*".join(["damping(0.01)*H"] * 60)).split()
         command = [sys.executable, "-m", "sdp_psar", *words]
         began = time.perf_counter()

@@ -91,14 +91,22 @@ class KrausMap(Map):
     def T(self) -> "KrausMap":
         return KrausMap([each.conj().T for each in self.kraus], self.hermitian, self.scale)
 
-    def _image(self, kraus: Sequence[Sparse], matrix: Sparse) -> Sparse:
-        spread = sparse.hstack([each @ matrix for each in kraus], format="csr")
-        return spread @ sparse.vstack([each.conj().T for each in kraus], format="csr")
+    @functools.cached_property
+    def _pattern(self) -> "KrausMap":
+        """The map of the operators' absolute values, in which nothing cancels."""
+        return KrausMap([abs(each) for each in self.kraus], self.hermitian)
+
+    @functools.cached_property
+    def _adjoints(self) -> Sparse:
+        return sparse.vstack([each.conj().T for each in self.kraus], format="csr")
+
+    def _image(self, matrix: Sparse) -> Sparse:
+        return sparse.hstack([each @ matrix for each in self.kraus], format="csr") @ self._adjoints
 
     def apply(self, vector: Entries, adjoint: bool = False) -> Entries:
         if adjoint:
             return self.T.apply(vector)
-        image = self._image(self.kraus, unpack_sparse(vector, self.sides[1], self.hermitian))
+        image = self._image(unpack_sparse(vector, self.sides[1], self.hermitian))
         return pack_sparse(self.scale * image, self.hermitian)
 
     def term_sizes(self, vector: Entries) -> Entries:
@@ -111,7 +119,7 @@ class KrausMap(Map):
         if adjoint:
             return self.T.reach(places)
         marks = unpack_sparse(Entries(places, np.ones(len(places))), self.sides[1], self.hermitian)
-        image = self._image([abs(each) for each in self.kraus], abs(marks))
+        image = self._pattern._image(abs(marks))
         return pack_sparse(image * (1 + 1j), self.hermitian).places
 
     def part(self, rows: Array, columns: Array) -> Sparse:

@@ -4,7 +4,7 @@ This is the coordinate case of Permenter and Parrilo's reduction. It needs no tr
 program's point is padded with zeros, and judged on the full program.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.conic.diagonal import Diagonal, components
 from sdp_psar.conic.maps import Explicit, KrausMap
 from sdp_psar.conic.packing import Entries, entry_at, packed_size
-from sdp_psar.conic.program import Block, Program, matrix_block, union
+from sdp_psar.conic.program import Block, Origin, Program, matrix_block, union
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ def _restricted(full: Program, blocks: list[Block], rows: Array, columns: Array)
     constants = full.constants.at(rows)
     used = (np.diff(matrix.indptr) > 0) | (constants != 0)
     small = Program.explicit(blocks, full.goal.at(columns), matrix[used], constants[used])
-    return Reduction(full, small, rows[used], columns)
+    origin = Origin(full, rows[used], columns)
+    return Reduction(full, replace(small, origin=origin), origin.rows, columns)
 
 
 def unreduced(program: Program) -> Reduction:

@@ -77,13 +77,22 @@ class Piece(NamedTuple):
     map: Map
 
 
+class Origin(NamedTuple):
+    """The program that another was cut from, and where the other's rows and columns stand in it."""
+
+    program: "Program"
+    rows: Array
+    columns: Array
+
+
 @dataclass(frozen=True)
 class Program:
     """`goal` is c and `constants` is b. A is the sum of `pieces`; `rows` names groups of its rows.
 
     The rows that are not empty are independent. `objective`, `right_side` and `matrix` spell the
     data out, which a program may be too large for until it is presolved. `tallies` are the weights
-    on the rows that bound the traces of the blocks, from the first blocks to the last.
+    on the rows that bound the traces of the blocks, from the first blocks to the last. A presolved
+    program knows its `origin`.
     """
 
     blocks: tuple[Block, ...]
@@ -92,6 +101,7 @@ class Program:
     constants: Entries
     rows: dict[str, slice]
     tallies: tuple[Entries, ...] = ()
+    origin: Origin | None = None
 
     @classmethod
     def explicit(

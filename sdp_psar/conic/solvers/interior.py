@@ -6,14 +6,16 @@ corrector. What no library offers is in `newton.py`: steps that never square the
 
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.conic.program import Program
+from sdp_psar.conic.regroup import Regrouping, regrouped
 from sdp_psar.conic.solvers.newton import Newton
 from sdp_psar.conic.solvers.run import Limits, Run, Stop
-from sdp_psar.conic.solvers.structure import Structure
+from sdp_psar.conic.solvers.structure import PART_SECONDS, Structure
 from sdp_psar.conic.substitute import Substitution, substitutions
 from sdp_psar.system.resources import memory_left
 
@@ -122,17 +124,38 @@ def _path(
         x, y, z = x + dx, y + dy, z + dz
 
 
-def _cheapest(program: Program) -> tuple[Structure, Substitution | None]:
-    forms: list[tuple[Structure, Substitution | None]] = [(Structure(program), None)]
-    if forms[0][0].work() > _WORTH_SUBSTITUTING:
-        forms += [(Structure(each.program), each) for each in substitutions(program)]
-    return min(forms, key=lambda form: form[0].work())
+class _Form(NamedTuple):
+    """A way to pose the program, and the `changes` that led there, in order."""
+
+    program: Program
+    structure: Structure
+    changes: tuple[Regrouping | Substitution, ...] = ()
+
+    def after(self, change: Regrouping | Substitution) -> "_Form":
+        return _Form(change.program, Structure(change.program), (*self.changes, change))
+
+    def restored(self, primal: Array, dual: Array) -> tuple[Array, Array]:
+        for change in reversed(self.changes):
+            primal, dual = change.restored(primal, dual)
+        return primal, dual
+
+
+def _cheapest(program: Program) -> _Form:
+    form = _Form(program, Structure(program))
+    # With more blocks and equations than this, their loops alone would take longer.
+    most_parts = form.structure.seconds() / PART_SECONDS
+    if regrouping := regrouped(program, most_parts):
+        form = min(form, form.after(regrouping), key=lambda each: each.structure.seconds())
+    forms = [form]
+    if form.structure.work() > _WORTH_SUBSTITUTING:
+        forms += map(form.after, substitutions(form.program))
+    return min(forms, key=lambda each: each.structure.work())
 
 
 def runs(program: Program, limits: Limits) -> Iterator[Run]:
     began = time.perf_counter()
-    (structure, substitution), ready = _cheapest(program), time.perf_counter()
-    program = substitution.program if substitution else program
+    form, ready = _cheapest(program), time.perf_counter()
+    program, structure = form.program, form.structure
     identity = structure.identity()
     scale = abs(program.objective).max() or 1.0  # Noise can leave no objective.
     best = restart = identity, np.zeros(program.shape[0]), identity * scale
@@ -140,7 +163,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
 
     def run(stop: Stop, detail: str) -> Run:
         seconds = ready - began, time.perf_counter() - ready
-        primal, dual = substitution.restored(*best[:2]) if substitution else best[:2]
+        primal, dual = form.restored(*best[:2])
         return Run(stop, detail, primal, dual, iterations, *seconds, {"error": accuracy})
 
     while True:

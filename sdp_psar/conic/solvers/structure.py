@@ -18,6 +18,12 @@ _ENTRIES_AT_ONCE = 2_000_000
 _SMALL_SIDE = 16
 # Eliminating an inequality costs a digit near the optimum, so a small one stays as it is.
 _WORTH_ELIMINATING = 1000
+# Fits to measured steps, of which only the ratios matter. These are the seconds for each …
+PART_SECONDS = 6e-4  # block or term, however small
+_COUPLING_SECONDS = 5e-5  # pair of terms on one block
+_DENSE_SECONDS = 5e-11  # multiplication in `work`
+_STACK_SECONDS = 4.5e-9  # nonzero of a sparse term on a stack, and entry of one of its matrices
+_ROW_SECONDS = 2e-8  # row of a sparse term on a single matrix, and entry of that
 
 
 @dataclass(frozen=True)
@@ -143,6 +149,19 @@ class Structure:
             for pair in itertools.combinations(sorted(set(terms) - {self.inequality}), 2)
         }
         return total + sum(sizes[a] * sizes[b] * (sizes[a] + sizes[b]) / 2 for a, b in linked)
+
+    def seconds(self) -> float:
+        """Estimate the time of one step, with the loops and sparse products that `work` omits."""
+        total = _DENSE_SECONDS * self.work()
+        for block, terms in zip(self.blocks, self.terms, strict=True):
+            total += PART_SECONDS * (1 + len(terms)) + _COUPLING_SECONDS * len(terms) ** 2 / 2
+            count = block.stack[0]
+            for term in (each for each in terms.values() if not isinstance(each, Kraus)):
+                if count > 1:
+                    total += _STACK_SECONDS * term.nnz * block.size / count
+                else:
+                    total += _ROW_SECONDS * np.count_nonzero(np.diff(term.indptr)) * block.size
+        return total
 
     def split(self, vector: Array) -> list[Array]:
         return [
