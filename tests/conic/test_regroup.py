@@ -53,6 +53,18 @@ def test_close_rotations_keep_their_maps_and_their_value(monkeypatch):
     assert kept.value == pytest.approx(solve(task, presolve=False).value, abs=1e-7)
 
 
+def test_a_path_that_stalls_starts_again_on_the_flat_matrix(monkeypatch):
+    task, step = Task(11, gates=ROTATIONS, **AVERAGE), interior._step
+
+    def only_flat(structure, *point):
+        if len(structure.rows) > 1:
+            raise np.linalg.LinAlgError
+        return step(structure, *point)
+
+    monkeypatch.setattr(interior, "_step", only_flat)
+    assert solve(task, solver="interior").value == pytest.approx(0.99367025, abs=1e-7)
+
+
 def test_a_few_tiny_blocks_stay_in_one_matrix():
     program = reduction_of(Task(4, **PAIR)).program
     assert interior._cheapest(program).program is program

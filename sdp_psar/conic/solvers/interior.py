@@ -155,11 +155,25 @@ def _cheapest(program: Program) -> _Form:
 def runs(program: Program, limits: Limits) -> Iterator[Run]:
     began = time.perf_counter()
     form, ready = _cheapest(program), time.perf_counter()
+    last = Run("converged", "")
+    for last in _runs(form, limits, began, ready):
+        yield last
+    # Rounding decides where a path stalls, so the flat matrix may reach digits that this did not.
+    if last.stop == "converged" and any(isinstance(each, Regrouping) for each in form.changes):
+        flat = _Form(program, Structure(program))
+        yield from _runs(flat, limits, began, ready, earlier=last.iterations or 0)
+
+
+def _runs(
+    form: _Form, limits: Limits, began: float, ready: float, earlier: int = 0
+) -> Iterator[Run]:
+    """Follow one form from its start, after so many `earlier` iterations on another."""
     program, structure = form.program, form.structure
+    most_iterations = limits.max_iters or earlier + _MOST_ITERATIONS
     identity = structure.identity()
     scale = abs(program.objective).max() or 1.0  # Noise can leave no objective.
     best = restart = identity, np.zeros(program.shape[0]), identity * scale
-    accuracy, lowest, iterations = limits.tol, np.inf, -1
+    accuracy, lowest, iterations = limits.tol, np.inf, earlier - 1
 
     def run(stop: Stop, detail: str) -> Run:
         seconds = ready - began, time.perf_counter() - ready
@@ -175,7 +189,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
             if error <= accuracy:
                 yield run("converged", "solved")
                 accuracy = error / 10
-            if limits.expired() or iterations >= (limits.max_iters or _MOST_ITERATIONS):
+            if limits.expired() or iterations >= most_iterations:
                 yield run("time_limit" if limits.expired() else "iteration_limit", "stopped")
                 return
         yield run("converged", "no more progress")
