@@ -19,8 +19,9 @@ class Footprint:
 
     `entries` counts the packed variables, and `entries_squared` sums the square of that count
     over the matrix blocks. `nonzeros` includes the fill-in of a sparse factorisation.
-    `build_bytes` is the peak that the model needs for itself. If the maps are dense congruences,
-    `newton` counts the entries of the matrices that our interior-point method keeps. A program of
+    `build_bytes` is the peak that the model needs for itself. If the maps are congruences, `newton`
+    counts the entries of the matrices that our interior-point method keeps, which is then the
+    method to try first, unless a `first_order` one is known to be quicker. A program of
     `tiny_blocks` is nearly a linear one, with the thin interior that slows a first-order method.
     """
 
@@ -33,6 +34,7 @@ class Footprint:
     build_bytes: float = 0.0
     newton: float = 0.0
     tiny_blocks: bool = False
+    first_order: bool = False
 
     @property
     def linear(self) -> bool:
@@ -71,6 +73,8 @@ def footprint_of(
     build_bytes: float = 0.0,
     newton: float = 0.0,
     links: int = 5,
+    tiny_blocks: bool = False,
+    first_order: bool = False,
 ) -> Footprint:
     """Return the size of a chain of so many `links`, with sparse maps and perhaps dense ones."""
     blocks = list(variables)
@@ -87,4 +91,6 @@ def footprint_of(
         hermitian=blocks[0].hermitian,
         build_bytes=build_bytes,
         newton=newton,
+        tiny_blocks=tiny_blocks,
+        first_order=first_order,
     )

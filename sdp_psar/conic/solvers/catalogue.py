@@ -57,11 +57,12 @@ def _clarabel_memory(size: Footprint) -> float:
 
 def _interior_memory(size: Footprint) -> float:
     per_entry = 9  # A double, and a little for temporaries.
+    workspace = 2.5e7  # The buffers of BLAS, and the temporaries of one coupling.
     # Where the model has not counted them: two matrices on the rows, and the sparse couplings.
     entries = size.newton or 2 * size.rows**2 + 14 * size.nonzeros
     # Most of a set's precise numbers are freed before the first step.
     reused = 0.75 * min(size.build_bytes, per_entry * size.newton)
-    return per_entry * entries - reused
+    return workspace + per_entry * entries - reused
 
 
 def _dense_step_memory(size: Footprint) -> float:
@@ -200,7 +201,7 @@ def _semidefinite_candidates(size: Footprint) -> list[str]:
     """MOSEK comes last, as we have measured the others and have never seen it solve."""
     if size.tiny_blocks:
         order = ["clarabel", "interior", "scs", "mosek"]
-    elif size.newton:
+    elif size.newton and not size.first_order:
         order = ["interior", "qics", "scs", "clarabel", "mosek"]
     else:
         order = ["scs", "interior", "qics", "clarabel", "mosek"]

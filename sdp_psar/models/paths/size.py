@@ -1,11 +1,14 @@
-"""The size of model `paths`, from counting paths."""
+"""The size of model `paths`, from the list of its blocks."""
+
+import itertools
+from collections.abc import Iterator
 
 from sdp_psar.algebra.counting import power
-from sdp_psar.conic.footprint import Footprint
-from sdp_psar.conic.packing import packed_size
+from sdp_psar.conic.elimination import factor_entries
+from sdp_psar.conic.footprint import Footprint, Matrices, footprint_of
 from sdp_psar.families.family import Family
 from sdp_psar.families.orbit import is_real, symmetry_of
-from sdp_psar.models.paths.sides import Sides, Stage
+from sdp_psar.models.paths.sides import Irreps, Sides, Stage
 from sdp_psar.models.wires import CombWires
 from sdp_psar.system.resources import require_memory
 from sdp_psar.task.task import Task, can_fail
@@ -19,8 +22,8 @@ _OPERATOR_BYTES = 60
 _VARIABLE_BYTES = 300
 # The Python objects of a block's maps.
 _BLOCK_BYTES = 1e4
-# A variable stands in about this many places of the matrix and its sparse factor.
-_NONZEROS_PER_ENTRY = 6
+# What each variable adds to a sparse factor of the matrix.
+_FILL_PER_ENTRY = 1.5
 # Under depolarizing noise SCS converges quickly, and overtakes dense steps from this many rows.
 _ROWS_FOR_SCS = 1500
 # Beyond this side, a block is dear for Clarabel, which factors its square.
@@ -32,13 +35,14 @@ _LIFTED_BYTES = 160
 def footprint(task: Task, family: Family) -> Footprint:
     levels = power(max(family.shape.sent, family.shape.returned), task.uses + 1)
     if levels > _MOST_LEVELS:
-        return Footprint(levels**2, levels**2, 0, levels, build_bytes=_OPERATOR_BYTES * levels**3)
+        whole = [Matrices(levels, hermitian=True)]
+        return footprint_of(whole, whole, build_bytes=_OPERATOR_BYTES * levels**3)
     box, _, known = family.ensemble.orbit()
     symmetry, hermitian = known or symmetry_of(box), not is_real(box)
     sides = Sides(CombWires(task), symmetry)
 
-    def blocks(stage: Stage) -> list[int]:
-        return list(sides.blocks(stage).values())
+    def blocks(stage: Stage) -> list[Matrices]:
+        return [Matrices(side, hermitian) for side in sides.blocks(stage).values()]
 
     variables, equations = [], []
     for _, read, after in sides.stages():
@@ -46,25 +50,49 @@ def footprint(task: Task, family: Family) -> Footprint:
         equations += blocks(read)
     if can_fail(task):
         variables += blocks(read)
-    sizes = [packed_size(side, hermitian) for side in variables]
-    rows = sum(packed_size(side, hermitian) for side in equations)
+    entries, rows = sum(each.entries for each in variables), [each.entries for each in equations]
     build = _OPERATOR_BYTES * max(sides.first.paths[-1].values()) * levels**2
     # Outcomes and flags give many small blocks, which suit Clarabel.
     flags = symmetry != "none" and len(set(sides.second.dims)) > 1
-    tiny_blocks = symmetry == "classical" or (flags and max(variables) <= _TINY_SIDE)
-    # SCS stalls without the full symmetry.
-    dense_steps = not tiny_blocks and (symmetry != "unitary" or rows < _ROWS_FOR_SCS)
-    return Footprint(
-        rows=rows,
-        entries=sum(sizes),
-        nonzeros=_NONZEROS_PER_ENTRY * sum(sizes),
-        largest_side=max(2, *variables),
-        entries_squared=sum(float(size) ** 2 for size in sizes),
-        hermitian=hermitian,
-        build_bytes=build + _VARIABLE_BYTES * sum(sizes) + _BLOCK_BYTES * len(sizes),
-        newton=float(rows) ** 2 if dense_steps else 0.0,
-        tiny_blocks=tiny_blocks,
+    small = max(each.side for each in variables) <= _TINY_SIDE
+    return footprint_of(
+        variables,
+        equations,
+        dense_nonzeros=_FILL_PER_ENTRY * entries,
+        build_bytes=build + _VARIABLE_BYTES * entries + _BLOCK_BYTES * len(variables),
+        newton=factor_entries(rows, _equations_of_blocks(sides)),
+        tiny_blocks=symmetry == "classical" or (flags and small),
+        # SCS stalls without the full symmetry.
+        first_order=symmetry == "unitary" and sum(rows) >= _ROWS_FOR_SCS,
     )
+
+
+def _equations_of_blocks(sides: Sides) -> Iterator[list[int]]:
+    """Yield the equations that each block stands in, numbered as the program has them.
+
+    A block is traced in its own tooth's equations, and extended in those of the next.
+    """
+    numbers = itertools.count()
+    earlier: dict[Irreps, list[int]] = {}
+    for before, read, after in sides.stages():
+        number = {labels: next(numbers) for labels in sides.blocks(read)}
+        if earlier:
+            for rows, labels in _traced(sides, read, before):
+                earlier[labels].append(number[rows])
+        yield from earlier.values()
+        earlier = {labels: [] for labels in sides.blocks(after)}
+        for labels, rows in _traced(sides, after, read):
+            earlier[labels].append(number[rows])
+    yield from earlier.values()
+
+
+def _traced(sides: Sides, longer: Stage, shorter: Stage) -> Iterator[tuple[Irreps, Irreps]]:
+    """Yield the pairs of blocks that `Sides.trace` has a map for."""
+    first = sides.first.offsets(shorter.first, longer.first)
+    second = sides.second.offsets(shorter.second, longer.second)
+    for a, b in sides.blocks(longer):
+        for earlier in itertools.product(first[a], second[b]):
+            yield (a, b), earlier
 
 
 def require_protocol_fit(task: Task, family: Family, limit: float | None) -> None:
