@@ -198,7 +198,11 @@ def candidates(requested: str, frontend: str, size: Footprint) -> list[str]:
 
 
 def _semidefinite_candidates(size: Footprint) -> list[str]:
-    """MOSEK comes last, as we have measured the others and have never seen it solve."""
+    """The method that suits the program's shape comes first, and the others are second opinions.
+
+    MOSEK comes last because it needs a licence: the solver that gives a value should not depend
+    on who runs the task.
+    """
     if size.tiny_blocks:
         order = ["clarabel", "interior", "scs", "mosek"]
     elif size.newton and not size.first_order:

@@ -8,7 +8,7 @@ so a chain of equations costs the sum of its links. One matrix inequality in few
 eliminated the other way round, in terms of those variables.
 
 The matrices are stored by columns, so that LAPACK works on them in place, and of a symmetric one
-only the lower triangle counts.
+only the lower triangle counts. `conic/elimination.py` counts them before a program is built.
 """
 
 import itertools
@@ -154,29 +154,68 @@ class Newton:
         return solution
 
     def _solve_once(self, p: Array, q: Array, r: Array) -> tuple[Array, Array]:
+        """Return dx and dy. W² stands for the map X ↦ W X W."""
         structure = self.structure
+        # With dz = Aᵀdy − q, the third equation is dx = free − W² Aᵀdy, where free = r + W² q.
         free = r + self._scaled(q, self.weights)
-        if structure.slack is None or structure.inequality is None:
-            dy = self._substitute(structure.apply(free) - p)
-            return free - self._scaled(structure.adjoint(dy), self.weights), dy
+        if structure.kept:
+            return self._solve_with_inequality(p, q, r, free)
+        # Then A dx = p is A W² Aᵀdy = A free − p.
+        dy = self._substitute(structure.apply(free) - p)
+        return free - self._scaled(structure.adjoint(dy), self.weights), dy
+
+    def _solve_with_inequality(
+        self, p: Array, q: Array, r: Array, free: Array
+    ) -> tuple[Array, Array]:
+        """Solve in terms of the inequality's variables, and not of its rows.
+
+        Split x into the kept blocks u, the slack s and the rest v, and y into the prices g of the
+        inequality and e of the other equations. The system is then
+
+            G du + ds = p_g                                        (1)
+            A_u du + A_v dv = p_e                                  (2)
+            W_s⁻² ds + dg = W_s⁻² r_s + q_s                        (3)
+            W_u⁻² du + Gᵀdg + A_uᵀde = W_u⁻² r_u + q_u             (4)
+            dv = free_v − W_v² A_vᵀde                              (5)
+
+        By (1) and (3), dg = g₀ + W_s⁻² G du, with g₀ its value at du = 0. That turns (4) into
+
+            H du = h − A_uᵀde,   h = W_u⁻² r_u + q_u − Gᵀg₀        (6)
+
+        where H = W_u⁻² + Gᵀ W_s⁻² G = L Lᵀ. With (5) and (6), (2) is an equation for de alone.
+        """
+        structure = self.structure
+        assert structure.slack is not None
+        assert structure.inequality is not None
         kept = np.concatenate([np.r_[structure.columns[at]] for at in structure.kept])
         slack, rows = structure.columns[structure.slack], structure.rows[structure.inequality]
         block = structure.blocks[structure.slack]
-        unscale = Kraus(self.inverses[structure.slack], 1.0, block.hermitian)
+        unscale = Kraus(self.inverses[structure.slack], 1.0, block.hermitian)  # W_s⁻²
+        free[kept], free[slack] = 0, 0  # Only free_v is of use.
 
-        free[kept], free[slack], dy = 0, 0, np.zeros(len(p))
+        # g₀ = W_s⁻² (r_s − p_g) + q_s
+        dy = np.zeros(len(p))
         dy[rows] = unscale @ (r[slack] - p[rows]) + q[slack]
+        # pull = L⁻¹ h
         pull = (self._scaled(r, self.inverses) + q - structure.adjoint(dy))[kept]
-        pull, right = _below(self._hessian, pull), structure.apply(free) - p
+        pull = _below(self._hessian, pull)
+
+        # (A_v W_v² A_vᵀ + A_u H⁻¹ A_uᵀ) de = A_v free_v − p_e + A_u L⁻ᵀ·pull
+        right = structure.apply(free) - p
         for at, part in self._across.items():
             right[structure.rows[at]] += part @ pull[-part.shape[1] :]
         dy = self._substitute(right)
         dy[rows] = 0
+
+        # (5): dv = free_v − W_v² A_vᵀde
+        dx = free - self._scaled(structure.adjoint(dy), self.weights)
+        # (6): Lᵀ du = pull − (A_u L⁻ᵀ)ᵀ de
         for at, part in self._across.items():
             pull[-part.shape[1] :] -= dy[structure.rows[at]] @ part
-        dx = free - self._scaled(structure.adjoint(dy), self.weights)
         dx[kept], dx[slack] = _below(self._hessian, pull, 1), 0
+        # (1): ds = p_g − G du
         dx[slack] = (p - structure.apply(dx))[rows]
+        # (3): dg = W_s⁻² (r_s − ds) + q_s
         dy[rows] = unscale @ (r[slack] - dx[slack]) + q[slack]
         return dx, dy
 
