@@ -130,9 +130,8 @@ def test_the_shortcuts_for_large_programs_change_no_value(monkeypatch, storage, 
     (shorter,) = substitutions(route(task, Settings()).formulate().program)
     monkeypatch.setattr(structure, "_WORTH_ELIMINATING", eliminated)
     monkeypatch.setattr(interior, "_COSTLY", 0)
-    monkeypatch.setattr(
-        interior, "_cheapest", lambda _: (structure.Structure(shorter.program), shorter)
-    )
+    form = interior._Form(shorter.program, structure.Structure(shorter.program), (shorter,))
+    monkeypatch.setattr(interior, "_cheapest", lambda _: form)
     assert "memory" not in shorter.program.columns
     assert solve(task, solver="interior").value == pytest.approx(direct, abs=1e-7)
 
