@@ -200,8 +200,8 @@ def candidates(requested: str, frontend: str, size: Footprint) -> list[str]:
 def _semidefinite_candidates(size: Footprint) -> list[str]:
     """The method that suits the program's shape comes first, and the others are second opinions.
 
-    MOSEK comes last because it needs a licence: the solver that gives a value should not depend
-    on who runs the task.
+    MOSEK comes last: the tests have no licence for its optimiser, so its accuracy and speed on
+    these programs are unknown.
     """
     if size.tiny_blocks:
         order = ["clarabel", "interior", "scs", "mosek"]
