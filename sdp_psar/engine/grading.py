@@ -39,10 +39,9 @@ def graded(way: Route, run: Run, point: Point | str, blank: Result) -> Result:
     figures = findings.figures or Figures(value, None if is_zero else 1.0)
     if objective.is_fidelity and objective.probability:
         figures = figures._replace(fidelity=value)
-    # With no success, or none that overlaps the target, there is no protocol either.
-    message = (
-        "the optimum is 0 to within the tolerance" if objective.is_fidelity and is_zero else ""
-    )
+    message = ""
+    if objective.is_fidelity and is_zero:  # There is then no protocol either.
+        message = "the optimum is 0 to within the tolerance"
     return dataclasses.replace(
         result,
         **figures._asdict(),

@@ -103,10 +103,12 @@ class ProgramRoute(Route):
         ensemble = ensemble_of(self.task)
         advice = "try a smaller N or d" + (", or fewer gates" if ensemble.finite else "")
         if offers := adviser.offers(_too_large(self).remedies):
-            same = offers[0].keys() <= {"covariant", *SETTING_OPTIONS}
-            advice = f"{in_words(offers[0])}{', which has the same optimum' * same}, or {advice}"
+            offer = in_words(offers[0])
+            if offers[0].keys() <= {"covariant", *SETTING_OPTIONS}:
+                offer += ", which has the same optimum"
+            advice = f"{offer}, or {advice}"
         # It must be the same question. Under a symmetry, either success has the same optimum.
-        harmless = {"ancilla", *SETTING_OPTIONS, *["success"] * ensemble.symmetric}
+        harmless = {"ancilla", *SETTING_OPTIONS} | ({"success"} if ensemble.symmetric else set())
         search = adviser.completed({"ancilla": 2})
         if search and search.keys() <= harmless:
             advice += f"; or {flags(search)} searches for a good protocol with a small memory"
@@ -144,9 +146,8 @@ def route(task: Task, settings: Settings) -> Route:
     if isinstance(way, Route):
         return way
     offers = Adviser(task, settings, _answer).offers(way.remedies)
-    raise MeaninglessError(
-        "; ".join(filter(None, (way.reason, ", or ".join(map(in_words, offers)))))
-    )
+    advice = ", or ".join(map(in_words, offers))
+    raise MeaninglessError(f"{way.reason}; {advice}" if advice else way.reason)
 
 
 def _answer(task: Task, settings: Settings) -> Objection | str:

@@ -117,13 +117,9 @@ class SetDecisions(Decisions):
             options |= {"target": SAME.name, "targets": ChannelSet(targets)}
         notices = list(self.whitened.notices)
         if self._asked.jumps:  # The spaces speak only of what they changed visibly.
-            each = zip(
-                *(x.channels for x in (self._set.parts, self.least, self.whitened.parts)),
-                strict=True,
-            )
-            notices += [
-                x for read, least, now in each if now is read for x in dropped_notice(read, least)
-            ]
+            stages = self._set.parts, self.least, self.whitened.parts
+            for given, least, now in zip(*(each.channels for each in stages), strict=True):
+                notices += dropped_notice(given, least) if now is given else []
         if self.needs_bound and self.coarsened:
             notices.append(
                 f"the few digits of {abridge(self.coarsened)} may have been rounded as the other "
