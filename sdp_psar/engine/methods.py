@@ -112,9 +112,11 @@ class Gram(ProgramMethod):
     smaller: ClassVar[_Remedies] = ({"covariant": True},)
 
     def objection(self, task: Task) -> Objection | None:
-        if not family_of(task).has_spaces:
-            return Objection("model gram has noise and channels only for a finite set")
-        return None
+        if family_of(task).has_spaces:
+            return None
+        if ensemble_of(task).clean_gates:
+            return Objection(f"model gram has no exact retrieval for {task.gates} gates")
+        return Objection("model gram has noise and channels only for a finite set")
 
     def remarks(self, task: Task) -> list[str]:
         remark = "solved without --covariant, since the unrestricted optimum is the same"

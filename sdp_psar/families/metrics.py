@@ -34,7 +34,7 @@ class Metric:
         if not finite:
             return f"--metric {self.name} is not for a group; use --metric fidelity"
         if probability != 1:
-            return f"--metric {self.name} needs --probability 1"
+            return f"--metric {self.name} needs --probability 1, and no --fidelity"
         return None
 
 

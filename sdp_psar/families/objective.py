@@ -147,7 +147,9 @@ class Objective:
         span, shift = self.best - self.poorest, self.poorest
         if (span, shift) == (1, 0):
             return None
-        words = f"the {self.name}" + (f" minus {shift:g}" if shift else "")
+        words = f"the {self.name}"
         if self.minimised:
-            words = f"{shift:g} minus the {self.name}"
+            words = f"{shift:g} minus {words}"
+        elif shift:
+            words += f" minus {shift:g}" if shift > 0 else f" plus {-shift:g}"
         return words if abs(span) == 1 else f"({words})/{abs(span):g}"

@@ -203,8 +203,8 @@ def _value_range(sweep: Sweep) -> tuple[float, float]:
     # Noise or an angle may move a value by too little to be seen on the whole range.
     close = sweep.along == "noise" or bool(number_on(sweep.along))
     # Guessing already gives some fidelity, so only a success probability has 0 as its floor.
-    close = close or bool(sweep.quantity.shortfall)
-    values = list(map(value_of, sweep.results)) if close else list(sweep.quantity.ends)
+    close = close or bool(sweep.quantity.shortfall) or sweep.quantity.ends != (0, 1)
+    values = list(map(value_of, sweep.results)) if close else [0, 1]
     values += [result.at_most or 0 for result in bounded_by_precision(sweep.results)]
     span = max(max(values) - min(values), _LEAST_SPAN)
     return min(values) - _ROOM * span, max(values) + _ROOM * span

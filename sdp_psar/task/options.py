@@ -182,7 +182,7 @@ _TABLE = (
         "metric",
         "question",
         " ".join(METRICS),
-        "With --probability 1, any but fidelity is a distance from the target, which is minimised.",
+        "The figure of merit. Any but fidelity needs --probability 1. A distance is minimised.",
     ),
     Option(
         "prior",

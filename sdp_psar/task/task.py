@@ -167,10 +167,11 @@ def _read(arguments: Mapping[str, Any]) -> dict[str, Any]:
         fields["prior"] = _prior(fields, named_weights, names)
     if fields["noise"] is not None:
         fields["noise"] = read_noise_of(fields, names, precision)
+    fields["targets"] = read_targets(fields, precision)
+    # This comes last, so that no other fault stands in the way of its advice.
     metric = METRICS[fields["metric"]]
     if objection := metric.objection(target_in(fields), bool(boxes), fields["probability"]):
         raise MeaninglessError(objection)
-    fields["targets"] = read_targets(fields, precision)
     return fields
 
 

@@ -90,6 +90,17 @@ def test_following_advice_gives_a_task_that_is_accepted(count):
     assert len(reasons) > 25
 
 
+def test_advice_on_a_metric_gives_a_task():
+    followed = 0
+    for boxes, target in itertools.product(GRID[0], GRID[2]):
+        options = {"uses": 1, "probability": 1, "metric": "diamond"} | boxes | target
+        error = refusal(from_options, options)
+        for changes in offers(error.message) if error else ():
+            assert from_options(options | changes)
+            followed += 1
+    assert followed > 20
+
+
 def test_advice_on_size_gives_a_task_that_fits():
     followed = 0
     for options, task, settings in requests(4000, uses=9):

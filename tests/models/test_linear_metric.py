@@ -9,6 +9,7 @@ from sdp_psar import InputError, Task, plot, solve
 from sdp_psar.families.metrics import METRICS, Linear
 from sdp_psar.protocols import _statements, load_protocol, save_protocol, simulate
 from sdp_psar.task.options import OPTIONS
+from sdp_psar.task.task import objective_of
 
 PAULI_Y = np.array([[0, -1j], [1j, 0]])
 
@@ -95,7 +96,8 @@ def test_its_protocol_is_saved_drawn_and_checked(task_with, monkeypatch, tmp_pat
     save_protocol(result.protocol(), tmp_path / "own.npz")
     protocol = load_protocol(tmp_path / "own.npz")
     assert protocol.value == result.value > 1
-    assert plot([result]).axes[0].get_ylim()[1] > 5
+    lowest, highest = plot([result]).axes[0].get_ylim()
+    assert 1 < lowest < result.value < highest
     assert "no statement of the metric" in simulate(protocol).failures[0]
 
     def reward(retrieved, wanted, inputs):
@@ -105,3 +107,16 @@ def test_its_protocol_is_saved_drawn_and_checked(task_with, monkeypatch, tmp_pat
     assert simulate(protocol).passed
     flipped = dataclasses.replace(protocol, retrieval=protocol.retrieval[:, ::-1])
     assert "its reward falls short" in simulate(flipped).failures[0]
+
+
+@pytest.mark.parametrize(
+    ("poorest", "best", "words"),
+    [
+        (-3, 5, "(the reward plus 3)/8"),
+        (2, 3, "the reward minus 2"),
+        (2, 0, "(2 minus the reward)/2"),
+    ],
+)
+def test_an_export_says_what_its_optimum_is(task_with, poorest, best, words):
+    task = task_with(stretched(poorest, best), poorest, best, gates="H,T")
+    assert objective_of(task).score_in_words() == words

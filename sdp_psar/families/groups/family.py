@@ -61,6 +61,8 @@ class SymmetricSizes(Sizes):
 
     def multipliers(self) -> float:
         ensemble = self._ensemble
+        if isinstance(ensemble, Group) and not ensemble.known_multipliers:
+            return self.functions(self._uses)
         return self.functions(multiplier_degree(self._uses, ensemble.dim, ensemble.target))
 
     def same_charge(self, degree: int) -> float:
@@ -76,12 +78,15 @@ class SymmetricFamily(Family):
 
     @property
     def has_spaces(self) -> bool:
-        return self.ensemble.clean_gates
+        group = self.ensemble
+        if not (isinstance(group, Group) and group.clean_gates):
+            return False
+        return group.known_multipliers or not self.objective.exact
 
     @functools.cached_property
     def spaces(self) -> GroupSpaces:
         assert isinstance(self.ensemble, Group), "only gates have representations"
-        assert self.has_spaces, "the spaces leave the noise out"
+        assert self.has_spaces, "they have no noise, and only the multipliers that are known"
         return GroupSpaces(self.ensemble, self.question)
 
     def plain(self) -> Self:

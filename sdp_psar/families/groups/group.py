@@ -1,6 +1,7 @@
 """A compact group of gates, told by its irreducible representations."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +13,15 @@ from sdp_psar.reading.channels.noise import Noise
 
 
 class Group(Symmetric):
-    """`GroupSpaces` builds all that a program needs from these methods."""
+    """`GroupSpaces` builds all that a program needs from these methods.
+
+    Attributes:
+        known_multipliers: it is proved that the amplitudes of exact retrieval are just those of
+            `multiplier_degree`. Relations among a gate's entries can allow more, and a model that
+            missed those would call too low a value optimal.
+    """
+
+    known_multipliers: ClassVar[bool] = False
 
     def __init__(self, dim: int, objective: Objective, noise: Noise | None = None) -> None:
         super().__init__(dim, dim, objective, noise)
@@ -42,15 +51,15 @@ class Group(Symmetric):
         """Return an isometry that places the representation in a tensor power of C^d."""
 
     @abstractmethod
-    def charges(self, label: Irrep) -> Array:
-        """Return for each basis vector its exponents under a commuting subgroup, as a row."""
-
-    @abstractmethod
     def coupling(self, small: Irrep, large: Irrep) -> dict[int, Sparse]:
         """Return the real C_b[large, small] that are not zero, by the level b of C^d.
 
         The sum of C_b ⊗ ⟨b| takes `small` ⊗ U to `large`, and has orthonormal rows.
         """
+
+    def charges(self, label: Irrep) -> Array:
+        """Return each basis vector's exponents under diagonal gates, which only saves time."""
+        return np.zeros((self.dimension(label), 1), int)
 
     def tooth_basis(self, degree: int) -> list[Sparse] | None:
         """Return a basis of C^d ⊗ F_degree that suits a solver better than the product basis."""

@@ -18,6 +18,7 @@ class PhaseGates(Group):
     """Diagonal gates with independent, uniform phases."""
 
     walk = "monomials"
+    known_multipliers = True
 
     def function_count(self, degree: int) -> float:
         return monomial_count(degree, self.dim)

@@ -17,6 +17,7 @@ class UnitaryGates(Group):
     """U(d) with its Haar measure."""
 
     walk = "diagrams"
+    known_multipliers = True
     is_orbit = True
 
     def orbit(self) -> Orbit:

@@ -62,7 +62,7 @@ class CombFormulation(ConicFormulation):
         super().__init__(task, family, settings)
         self.wires, self.hermitian = CombWires(task), is_hermitian(family)
         self.figures: FigureRows | None = None
-        if family.ensemble.clean_gates and is_exact(task):
+        if family.ensemble.clean_gates and family.has_spaces and is_exact(task):
             self._on_face_of_gates()
         else:
             self._from_examples()

@@ -58,7 +58,8 @@ def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
 
 def _entries_per_row(task: Task, family: Family, slots: float, success: Matrices) -> float:
     """Count the entries in a row of the face's basis."""
-    if not family.ensemble.clean_gates:  # A null space is as dense as the sectors that it lies in.
+    if not (family.ensemble.clean_gates and family.has_spaces):
+        # A null space is as dense as the sectors that it lies in.
         return power(2, task.uses) if family.ensemble.walk == "monomials" else success.kept_side
     # The orderings of one monomial are halved again and again, with an entry for each halving.
     orderings = max(1.0, slots / monomial_count(task.uses, task.dim**2))
