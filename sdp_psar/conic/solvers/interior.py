@@ -29,7 +29,7 @@ _CORRECTORS, _COSTLY = 4, 2e10
 _WORTH_SUBSTITUTING = 1e8
 # Once the error is below the first, a step must shrink it by the second to count as progress.
 _NEAR, _PROGRESS = 1e-5, 0.8
-# A restart is from the last point with a larger error, which is still well inside the cone.
+# A restart is from the last point before the error fell below this. It is well inside the cone.
 _RESTART_ERROR = 1e-6
 # A step goes this share of the way to the cone's edge, and up to the second more if the trial
 # step was long.
@@ -72,7 +72,7 @@ class _Scaling:
 
 
 def _step(
-    structure: Structure, x: Array, z: Array, primal: Array, dual: Array
+    structure: Structure, x: Array, z: Array, primal: Array, dual: Array, careful: bool
 ) -> tuple[Array, Array, Array]:
     """Return the changes of x, y and z that reduce these residuals and the gap."""
     split, correctors = structure.split, _CORRECTORS if structure.work() > _COSTLY else 1
@@ -81,6 +81,7 @@ def _step(
         structure,
         [each.factor @ _adjoint(each.factor) for each in scalings],
         [_adjoint(each.inverse) @ each.inverse for each in scalings],
+        careful,
     )
 
     def lengths(dx: Array, dz: Array, share: float) -> tuple[list[tuple[Array, Array]], Array]:
@@ -105,7 +106,7 @@ def _step(
 
 
 def _path(
-    structure: Structure, program: Program, x: Array, y: Array, z: Array
+    structure: Structure, program: Program, x: Array, y: Array, z: Array, careful: bool
 ) -> Iterator[tuple[float, tuple[Array, Array, Array]]]:
     """Yield each point with its error, for as long as there is progress."""
     lowest, waited, identity = np.inf, 0, structure.identity()
@@ -118,7 +119,7 @@ def _path(
         waited = waited + 1 if _PROGRESS * lowest < error and lowest < _NEAR else 0
         lowest = min(lowest, error)
         try:
-            dx, dy, dz = _step(structure, x, z, primal, dual)
+            dx, dy, dz = _step(structure, x, z, primal, dual, careful)
         except np.linalg.LinAlgError:
             return
         x, y, z = x + dx, y + dy, z + dz
@@ -174,6 +175,7 @@ def _runs(
     scale = abs(program.objective).max() or 1.0  # Noise can leave no objective.
     best = restart = identity, np.zeros(program.shape[0]), identity * scale
     accuracy, lowest, iterations = limits.tol, np.inf, earlier - 1
+    careful = False
 
     def run(stop: Stop, detail: str) -> Run:
         seconds = ready - began, time.perf_counter() - ready
@@ -181,9 +183,9 @@ def _runs(
         return Run(stop, detail, primal, dual, iterations, *seconds, {"error": accuracy})
 
     while True:
-        for error, point in _path(structure, program, *restart):
+        for error, point in _path(structure, program, *restart, careful):
             iterations += 1
-            restart = point if error > _RESTART_ERROR else restart
+            restart = point if min(error, lowest) > _RESTART_ERROR else restart
             if error < lowest:
                 best, lowest = point, error
             if error <= accuracy:
@@ -195,6 +197,9 @@ def _runs(
         yield run("converged", "no more progress")
         # With the inequality's own rows the last digits come slowly, but they come.
         needed = _BYTES_PER_PAIR * program.shape[0] ** 2
-        if not structure.kept or needed > memory_left(limits.memory):
+        if structure.kept and needed <= memory_left(limits.memory):
+            structure = Structure(program, eliminate=False)
+        elif careful:
             return
-        structure = Structure(program, eliminate=False)
+        else:  # The last steps may have lost in the equations what they gained in the gap.
+            careful = True

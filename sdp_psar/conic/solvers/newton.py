@@ -21,11 +21,12 @@ from sdp_psar.conic.maps import add_kraus_map
 from sdp_psar.conic.solvers.structure import Kraus, Structure, add_coupling
 
 # Each solve is corrected this often, for the digits that a shifted factor loses.
-_REFINEMENTS = 2
+_REFINEMENTS, _CAREFUL_REFINEMENTS = 2, 10
 # A triangle is mirrored this many rows at a time, so that no copy of the whole is made.
 _PANEL = 128
 # What is added to the diagonal, relative to its size, until the matrix can be factorised.
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-7)
+_CAREFUL_SHIFTS = (0.0, 1e-16, *_SHIFTS)
 
 
 def _mirror(matrix: Array) -> None:
@@ -37,11 +38,11 @@ def _mirror(matrix: Array) -> None:
         matrix[span, rest] = matrix[rest, span].T
 
 
-def _factorise(matrix: Array, scale: Array) -> None:
+def _factorise(matrix: Array, scale: Array, careful: bool) -> None:
     """Near the optimum rounding can cost definiteness. Refinement makes up for the shift."""
     diagonal = matrix.diagonal().copy()
     _mirror(matrix)
-    for shift in _SHIFTS:
+    for shift in _CAREFUL_SHIFTS if careful else _SHIFTS:
         np.fill_diagonal(matrix, diagonal + shift * scale)
         if not lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)[1]:
             return
@@ -59,10 +60,20 @@ def _divide(matrix: Array, lower: Array) -> None:
 
 
 class Newton:
-    """The factorised system for the scaling matrices `weights`, whose inverses are `inverses`."""
+    """The factorised system for the scaling matrices `weights`, whose inverses are `inverses`.
 
-    def __init__(self, structure: Structure, weights: list[Array], inverses: list[Array]) -> None:
+    A `careful` one is slower: it shifts no more than it must, and refines for longer.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        weights: list[Array],
+        inverses: list[Array],
+        careful: bool = False,
+    ) -> None:
         self.structure, self.weights, self.inverses = structure, weights, inverses
+        self._careful = careful
         self._lower: dict[tuple[int, int], Array] = {}
         if structure.kept:
             self._eliminate_kept()
@@ -74,7 +85,7 @@ class Newton:
         self._order = [at for at in range(len(structure.rows)) if at != structure.inequality]
         scales = {at: abs(self._lower[at, at].diagonal()) for at in self._order}
         for pivot in self._order:
-            _factorise(self._lower[pivot, pivot], scales[pivot])
+            _factorise(self._lower[pivot, pivot], scales[pivot], careful)
             later = {late: x for (late, early), x in self._lower.items() if late > early == pivot}
             for part in later.values():
                 _divide(part, self._lower[pivot, pivot])
@@ -114,7 +125,7 @@ class Newton:
             add_coupling(total, maps[early], maps[late], inverse, block)
         for at, span in spans.items():
             add_kraus_map(hessian[span, span].T, self.inverses[at], block.hermitian, upper=True)
-        _factorise(hessian, abs(hessian.diagonal()))
+        _factorise(hessian, abs(hessian.diagonal()), self._careful)
         equations = {each for at in kept for each in structure.terms[at]} - {structure.inequality}
         self._across = {each: self._divided(each, spans) for each in equations}
         self._add_products(self._across, 1.0)
@@ -222,7 +233,7 @@ class Newton:
     def solve(self, p: Array, q: Array, r: Array) -> tuple[Array, Array, Array]:
         structure = self.structure
         dx, dy = self._solve_once(p, q, r)
-        for _ in range(_REFINEMENTS):
+        for _ in range(_CAREFUL_REFINEMENTS if self._careful else _REFINEMENTS):
             left = r - dx - self._scaled(structure.adjoint(dy) - q, self.weights)
             more = self._solve_once(p - structure.apply(dx), 0 * q, left)
             dx, dy = dx + more[0], dy + more[1]
