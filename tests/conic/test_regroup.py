@@ -15,6 +15,7 @@ from sdp_psar.conic.solvers import interior
 from sdp_psar.conic.solvers.run import Limits
 from sdp_psar.conic.solvers.structure import Kraus
 from sdp_psar.engine.route import route
+from sdp_psar.protocols import simulate
 from sdp_psar.task.settings import Settings
 
 ROTATIONS = ",".join(f"RZ({k}/8)" for k in range(-8, 9))
@@ -110,3 +111,12 @@ def test_interleaved_sectors_of_unequal_sides(sizes, hermitian):
     small = keeps_its_optimum(presolve(builder.maximise({"x": goal})))
     maps = [piece.map for piece in small.pieces if isinstance(piece.map, KrausMap)]
     assert {each.sides[0] for each in maps} == {size for size in sizes if size > 6}
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+def test_a_path_that_stalls_just_short_is_finished_with_care(presolve):
+    """The blocks have traces near 2^N here, so rounding comes close to the tolerance."""
+    gates = ",".join(f"RZ({k}/6)" for k in range(-6, 7))
+    task = Task(14, gates=gates, probability=1, success="average")
+    result = solve(task, solver="interior", presolve=presolve)
+    assert simulate(result.protocol()).mean_fidelity == pytest.approx(result.value, abs=1e-6)

@@ -277,3 +277,11 @@ def test_every_covariant_solution_is_a_protocol(options, target, solved):
     protocol = solved(Task(**options, target=target, covariant=True)).protocol()
     assert protocol.task.covariant
     assert simulate(protocol, trials=3).failures == ()
+
+
+def test_the_memory_of_close_gates_keeps_its_weak_levels():
+    """M_N has an eigenvalue near 2^N here, beside which two real levels look like noise."""
+    result = solve(Task(20, gates="I,RZ(0.01),RZ(0.02),RZ(0.03)", probability=1))
+    protocol = result.protocol()
+    assert result.memory_dimension == protocol.memory_dimension > 2
+    assert simulate(protocol).worst_fidelity == pytest.approx(result.value, abs=1e-6)

@@ -25,11 +25,11 @@ from sdp_psar.models.gram.protocol import from_gram
 from sdp_psar.models.gram.storage import carried_dimension
 from sdp_psar.models.model import (
     CHECK_GATES,
-    RANK_THRESHOLD,
     ConicFormulation,
     Findings,
     ImpossibleError,
     Point,
+    noise_level,
 )
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.task.settings import Settings
@@ -129,7 +129,7 @@ class GramFormulation(ConicFormulation):
             checks |= process_checks(task, process, self.generator)
 
         spectra = list(map(spectrum, memories))
-        least = RANK_THRESHOLD * max(each.max() for each in spectra)
+        least = noise_level(max(each.max() for each in spectra))
         ranks = [x.copies * int((y > least).sum()) for x, y in zip(blocks, spectra, strict=True)]
         shares = memory.diagonal().real.reshape(carried, -1).sum(axis=0) / memory.shape[0]
         return Findings(

@@ -9,7 +9,7 @@ from scipy import sparse
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.families.family import Family
 from sdp_psar.models.gram import storage
-from sdp_psar.models.model import RANK_THRESHOLD
+from sdp_psar.models.model import noise_level
 from sdp_psar.strategies.factors import (
     ROUNDING,
     factor,
@@ -33,7 +33,7 @@ def from_gram(
     made = functools.partial(stores, task, family, blocks)
     teeth, states, embedding = narrowest(made) if compress else made(ROUNDING)
     left, singular, right = np.linalg.svd(states, full_matrices=False)
-    rank = int((singular**2 > RANK_THRESHOLD * singular[0] ** 2).sum())
+    rank = int((singular**2 > noise_level(singular[0] ** 2)).sum())
     encoder = right[:rank].conj() @ embedding.T
     success, failure = _retrieval(family, blocks)
     late = np.eye(family.shape.input // storage.carried_dimension(task, family))
