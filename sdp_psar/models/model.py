@@ -30,16 +30,16 @@ from sdp_psar.task.task import Task
 CHECK_GATES = 8
 # Eigenvalues of M_N below this share of the largest are the solver's noise, not memory.
 RANK_THRESHOLD = 1e-6
-# Close gates give M_N an eigenvalue near 2^N, on a state that they hardly reach. One above this
-# is memory all the same.
-_LARGEST_NOISE = 1e-5
+# Close gates give M_N an eigenvalue far above this, up to 2^N, on a state that they hardly reach.
+# It then says nothing of the noise, which is measured against a normalised state instead.
+_STRETCHED = 10
 # Bytes for each entry of a protocol's operators: a complex number, and its working copies.
 OPERATOR_BYTES = 40
 
 
 def noise_level(largest: float) -> float:
     """Return the eigenvalue of M_N up to which a level is no memory."""
-    return min(RANK_THRESHOLD * largest, _LARGEST_NOISE)
+    return RANK_THRESHOLD * (1 if largest > _STRETCHED else largest)
 
 
 @dataclass(frozen=True)
