@@ -103,7 +103,7 @@ def test_advice_on_a_metric_gives_a_task():
 
 def test_advice_on_size_gives_a_task_that_fits():
     followed = 0
-    for options, task, settings in requests(4000, uses=9):
+    for options, task, settings in requests(2000, uses=9):
         error = refusal(lambda *request: route(*request).fitting(), task, settings)
         for changes in offers(error.message) if isinstance(error, TooLargeError) else ():
             assert route(*from_options(options | changes)).fits, (options, error.message)

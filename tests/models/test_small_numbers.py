@@ -142,4 +142,5 @@ def test_the_interior_point_method_restarts_only_within_the_memory_limit(
     monkeypatch.setattr("sdp_psar.conic.solvers.structure._WORTH_ELIMINATING", 0)
     program = route(Task(1, gates="H,S,T"), Settings()).formulate().program
     runs = interior.runs(program, Limits(1e-30, memory=gigabytes))
-    assert len(list(runs)) == (2 if restarts else 1)
+    # The first path and the careful one need no more memory, and are always run.
+    assert len(list(runs)) == (3 if restarts else 2)
