@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from sdp_psar.algebra.arrays import Array, Sparse
-from sdp_psar.algebra.young import Diagram, Rows, changed_row, padded
+from sdp_psar.algebra.young import Diagram, Rows, changed_row, dimension, padded
 
 # Interlacing rows of lengths d, d − 1, …, 1; the first is the diagram.
 _Pattern: TypeAlias = tuple[Rows, ...]
@@ -39,36 +39,67 @@ def _bumped(row: Rows, place: int) -> Rows:
     return (*row[:place], row[place] + 1, *row[place + 1 :])
 
 
-def _add_box(pattern: _Pattern, place: int) -> Iterator[tuple[_Pattern, int, Fraction]]:
-    """Add a box at `place` of the top row, and at some place of each of the next few rows.
+def _reduced(top: Rows, under: Rows, place: int) -> Iterator[tuple[int | None, Fraction]]:
+    """Add a box at `place` of `top`, and yield where the row `under` it gains one, if it does.
 
-    Yields the new pattern, the basis vector of C^d that was absorbed, and the coefficient's square
-    with its sign: a product of one reduced Wigner coefficient for each row that changed.
+    With each comes the square of the reduced Wigner coefficient, and its sign.
     """
-    top, rest = pattern[0], pattern[1:]
-    new_top = _bumped(top, place)
-    if not rest:
-        yield (new_top,), 0, Fraction(1)
-        return
     upper = [length - row for row, length in enumerate(top)]
-    lower = [length - row for row, length in enumerate(rest[0])]
+    lower = [length - row for row, length in enumerate(under)]
     hook = upper.pop(place)
     spread = math.prod(other - hook for other in upper)
-    stays = math.prod(other - hook - 1 for other in lower)
-    if stays:
-        yield (new_top, *rest), len(rest), abs(Fraction(stays, spread))
+    if stays := math.prod(other - hook - 1 for other in lower):
+        yield None, abs(Fraction(stays, spread))
     for below, lower_hook in enumerate(lower):
-        if below and rest[0][below - 1] == rest[0][below]:
+        if below and under[below - 1] == under[below]:
             continue
         others = lower[:below] + lower[below + 1 :]
         numerator = math.prod(other - hook - 1 for other in others)
         numerator *= math.prod(other - lower_hook for other in upper)
-        if not numerator:
+        if numerator:
+            denominator = spread * math.prod(other - lower_hook - 1 for other in others)
+            yield below, abs(Fraction(numerator, denominator)) * (1 if place <= below else -1)
+
+
+def _add_box(pattern: _Pattern, place: int) -> Iterator[tuple[_Pattern, int, Fraction]]:
+    """Add a box at `place` of the top row, and at some place of each of the next few rows.
+
+    Yields the new pattern, the basis vector of C^d that was absorbed, and the coefficient's square
+    with its sign: a product of one reduced coefficient for each row that changed.
+    """
+    top, rest = pattern[0], pattern[1:]
+    new_top = _bumped(top, place)
+    for below, factor in _reduced(top, rest[0] if rest else (), place):
+        if below is None:
+            yield (new_top, *rest), len(rest), factor
             continue
-        denominator = spread * math.prod(other - lower_hook - 1 for other in others)
-        factor = abs(Fraction(numerator, denominator)) * (1 if place <= below else -1)
         for tail, absorbed, coefficient in _add_box(rest, below):
             yield (new_top, *tail), absorbed, factor * coefficient
+
+
+def _first_patterns(top: Rows) -> dict[Rows, int]:
+    """Say for each second row where its patterns begin."""
+    rows = list(_rows_under(top))
+    return dict(zip(rows, itertools.accumulate(map(dimension, rows), initial=0), strict=False))
+
+
+def _entries(top: Rows, place: int) -> Array:
+    """Return what `coupling_squares` yields, in doubles. Each second row is treated as a whole."""
+    parts, firsts = [], _first_patterns(_bumped(top, place))
+    for under, column in _first_patterns(top).items():
+        for below, square in _reduced(top, under, place):
+            if below is None:
+                own = np.ones((4, dimension(under)))
+                own[0], own[1:3], row = len(under), np.arange(own.shape[1]), firsts[under]
+            else:
+                # A factor det U changes no coefficient, so few of these differ.
+                own = _kept_entries(tuple(x - under[-1] for x in under), below)
+                row = firsts[_bumped(under, below)]
+            parts.append(own.T * [1, 1, 1, float(square)] + [0, row, column, 0])
+    return np.concatenate(parts).T
+
+
+_kept_entries = lru_cache(maxsize=2048)(_entries)
 
 
 def clebsch_gordan(small: Diagram, large: Diagram, dim: int) -> list[Sparse]:
@@ -76,9 +107,10 @@ def clebsch_gordan(small: Diagram, large: Diagram, dim: int) -> list[Sparse]:
 
     `large` is `small` plus one box. Together, the C_bᵀ embed it in C^d ⊗ `small`.
     """
-    shape = tuple(len(_patterns(padded(each, dim))) for each in (large, small))
-    *places, squares = np.array(list(coupling_squares(small, large, dim)), float).T
+    top, new_top = padded(small, dim), padded(large, dim)
+    *places, squares = _entries(top, changed_row(top, new_top))
     (absorbed, rows, columns), roots = np.array(places, int), np.sign(squares) * abs(squares) ** 0.5
+    shape = dimension(new_top), dimension(top)
     return [
         sparse.csr_array((roots[mine], (rows[mine], columns[mine])), shape)
         for mine in absorbed == np.arange(dim)[:, None]

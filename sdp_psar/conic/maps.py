@@ -123,13 +123,18 @@ class KrausMap(Map):
         return pack_sparse(image * (1 + 1j), self.hermitian).places
 
     def part(self, rows: Array, columns: Array) -> Sparse:
-        if self.kraus[0].nnz > max(_DENSE_SHARE * math.prod(self.sides), self.sides[1]):
-            stack = np.array([each.toarray() for each in self.kraus])
-            whole = dense_kraus_map(stack, self.hermitian)
-            total = sparse.csr_array(whole[np.ix_(rows, columns)])
-        else:
-            chunks = np.split(columns, range(_COLUMNS_AT_ONCE, len(columns), _COLUMNS_AT_ONCE))
-            total = sparse.hstack([self._columns(rows, chunk) for chunk in chunks], format="csr")
+        if self.kraus[0].nnz <= max(_DENSE_SHARE * math.prod(self.sides), self.sides[1]):
+            return self.sparse_part(rows, columns)
+        stack = np.array([each.toarray() for each in self.kraus])
+        whole = dense_kraus_map(stack, self.hermitian)
+        return self._cleaned(sparse.csr_array(whole[np.ix_(rows, columns)]))
+
+    def sparse_part(self, rows: Array, columns: Array) -> Sparse:
+        """Like `part`, but it never forms the whole matrix."""
+        chunks = np.split(columns, range(_COLUMNS_AT_ONCE, len(columns), _COLUMNS_AT_ONCE))
+        return self._cleaned(sparse.hstack([self._columns(rows, x) for x in chunks], format="csr"))
+
+    def _cleaned(self, total: Sparse) -> Sparse:
         total.data[abs(total.data) < _CANCELLED] = 0
         total.eliminate_zeros()
         return self.scale * total

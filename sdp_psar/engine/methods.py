@@ -156,14 +156,26 @@ class Paths(ProgramMethod):
     def objection(self, task: Task) -> Objection | None:
         if not ensemble_of(task).is_orbit:
             return Objection("model paths is for all unitaries, measurements or isometries")
-        if task.storage == "general" or task.copies > 1:
-            return Objection("model paths has neither --storage general nor --copies")
-        return None
+        return Objection("model paths has no --copies") if task.copies > 1 else None
 
     def model(self) -> type[Formulation]:
         from sdp_psar.models.paths.model import PathsFormulation
 
         return PathsFormulation
+
+
+class PermutedPaths(Paths):
+    """What it does not take goes on to `Paths`, which has the same name."""
+
+    def objection(self, task: Task) -> Objection | None:
+        if task.storage == "adaptive":
+            return Objection("adaptive uses cannot be permuted")
+        return super().objection(task)
+
+    def model(self) -> type[Formulation]:
+        from sdp_psar.models.paths.permuted.model import PermutedFormulation
+
+        return PermutedFormulation
 
 
 class Comb(ProgramMethod):
@@ -248,6 +260,7 @@ METHODS: tuple[Method, ...] = (
     Theorem1(),
     CovariantGram(),
     Gram(),
+    PermutedPaths(),
     Paths(),
     Comb(),
     PicosComb(),

@@ -13,7 +13,7 @@ Symmetry: TypeAlias = Literal["unitary", "diagonal", "classical", "none"]
 
 # What rounding leaves of a true zero in a Choi matrix. To neglect this much changes a fidelity by
 # about N times as much, so no noise that a result could show is hidden.
-_CHOI_ROUNDING = 2e-15
+CHOI_ROUNDING = 2e-15
 # And this much in the projector on the span of its Kraus operators, if some of those are weak.
 SPAN_ROUNDING = 1e-9
 
@@ -29,7 +29,7 @@ class Orbit(NamedTuple):
     symmetry: Symmetry | None = None
 
 
-def symmetry_of(*stacks: Array, rounding: float = _CHOI_ROUNDING) -> Symmetry:
+def symmetry_of(*stacks: Array, rounding: float = CHOI_ROUNDING) -> Symmetry:
     """Return the largest group under which all these maps on one system are covariant."""
     _, returned, dim = stacks[0].shape
     if returned < dim:
@@ -58,12 +58,12 @@ def _is_isotropic(choi: Array, dim: int, rounding: float) -> bool:
     return bool(abs(choi - fitted).max() <= rounding)
 
 
-def has_classical_output(kraus: Array, rounding: float = _CHOI_ROUNDING) -> bool:
+def has_classical_output(kraus: Array, rounding: float = CHOI_ROUNDING) -> bool:
     outcome = np.arange(kraus[0].size) // kraus.shape[2]
     coherences = choi_output_first(kraus)[outcome[:, None] != outcome]
     return bool(abs(coherences).max() <= rounding)
 
 
-def is_real(kraus: Array) -> bool:
+def is_real(kraus: Array, rounding: float = CHOI_ROUNDING) -> bool:
     """Is the channel its own complex conjugate?"""
-    return bool(abs(choi_output_first(kraus).imag).max() <= _CHOI_ROUNDING)
+    return bool(abs(choi_output_first(kraus).imag).max() <= rounding)

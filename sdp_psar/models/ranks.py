@@ -12,14 +12,19 @@ from sdp_psar.system.errors import AmbiguousError
 ZERO, CLEAR = 1e-12, 1e-6
 
 
-def clear_rank(singular: Array, family: Family, scale: float = 1.0) -> int:
+def is_clear(singular: Array, family: Family) -> Array:
+    """Mark the relative singular values that are not zero."""
     doubt = max(CLEAR, family.decisions.doubt())
-    if doubt > 1 or ((singular > ZERO * scale) & (singular < doubt * scale)).any():
+    if doubt > 1 or ((singular > ZERO) & (singular < doubt)).any():
         raise AmbiguousError(
             "the channels nearly obey a relation at which the optimum jumps, and this model "
             f"cannot tell whether it holds; {family.decisions.way_out()}, or use --probability 1"
         )
-    return int((singular >= doubt * scale).sum())
+    return singular >= doubt
+
+
+def clear_rank(singular: Array, family: Family, scale: float = 1.0) -> int:
+    return int(is_clear(singular / scale, family).sum())
 
 
 def span_of(kraus: Array, family: Family) -> Array:

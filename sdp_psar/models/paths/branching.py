@@ -4,25 +4,88 @@ A *label* names a representation. A *path* to it is a way to reach it, with one 
 An operator that commutes with the symmetry is ⊕ I_label ⊗ X_label, with X_label on the paths.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sdp_psar.algebra import young
-from sdp_psar.algebra.arrays import Array
+from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.algebra.gelfand_tsetlin import clebsch_gordan
 from sdp_psar.algebra.young import Irrep
 from sdp_psar.families.orbit import Symmetry
 
 
-class Edge(NamedTuple):
-    """The paths to `start` stand at `offset` among those to `end`.
+class Action(NamedTuple):
+    """How a symmetry acts on one wire of `dim` levels. A `sign` of −1 marks a conjugate wire.
 
-    `level` is the wire's basis state, for a flag or a symmetry whose representations have
-    dimension 1.
+    A group of matrices turns the first `turned` levels, and any other level is a flag. A label
+    lists the flags in order, or only how often each was raised if they are `counted`.
     """
+
+    symmetry: Symmetry
+    turned: int
+    dim: int
+    sign: int = 1
+    counted: bool = False
+
+    @property
+    def origin(self) -> Irrep:
+        """The label of no wires."""
+        if self.symmetry in ("classical", "none"):
+            return ()
+        return (0,) * (self.dim if self.counted else self.turned)
+
+    def dimension(self, label: Irrep) -> int:
+        return young.dimension(label[: self.turned]) if self.symmetry == "unitary" else 1
+
+    def edges(self, label: Irrep) -> list[tuple[int, Irrep]]:
+        """Return the level and the end of each edge that starts here.
+
+        The level is the wire's basis state, unless the edge changes a Young diagram.
+        """
+        if self.symmetry == "classical":
+            return [(level, (*label, level)) for level in range(self.dim)]
+        if self.symmetry == "none":
+            return [(level, label) for level in range(self.dim)]
+        rows, flags = label[: self.turned], label[self.turned :]
+        levels = range(self.turned, self.dim)
+        if self.counted:
+            flagged = young.moved(label, 1, free=True)[self.turned : self.dim]
+        else:
+            flagged, flags = [(*label, x) for x in levels], (*flags, 0) if levels else flags
+        moved = young.moved(rows, self.sign, free=self.symmetry == "diagonal")
+        return [*enumerate((*each, *flags) for each in moved), *zip(levels, flagged, strict=True)]
+
+    def coupling(self, start: Irrep, level: int, end: Irrep) -> Sparse:
+        """Return the Clebsch–Gordan coefficients [(level of the wire, new state), old state]."""
+        if self.symmetry != "unitary" or level >= self.turned:
+            return _kept_apart(self.dim, level, self.dimension(start))
+        # A factor det U changes no coefficient.
+        least = min(*start[: self.turned], *end[: self.turned])
+        return _coupled(self, *(tuple(x - least for x in y[: self.turned]) for y in (start, end)))
+
+
+@functools.lru_cache(maxsize=1024)
+def _kept_apart(dim: int, level: int, states: int) -> Sparse:
+    return sparse.eye_array(dim * states, states, k=-level * states, format="coo")
+
+
+@functools.lru_cache(maxsize=1024)
+def _coupled(action: Action, start: Irrep, end: Irrep) -> Sparse:
+    small, large = map(young.trimmed, (start, end) if action.sign > 0 else (end, start))
+    parts = clebsch_gordan(small, large, action.turned)
+    if action.sign < 0:
+        parts = [each.T * (each.shape[1] / each.shape[0]) ** 0.5 for each in parts]
+    flags = [sparse.csr_array(parts[0].shape)] * (action.dim - action.turned)
+    return sparse.vstack([*parts, *flags], format="coo")
+
+
+class Edge(NamedTuple):
+    """The paths to `start` stand at `offset` among those to `end`."""
 
     start: Irrep
     end: Irrep
@@ -31,41 +94,23 @@ class Edge(NamedTuple):
 
 
 class Branching:
-    """The diagram of wires with the dimensions `dims`. A `sign` of −1 marks a conjugate wire.
+    """The diagram of these wires, in order."""
 
-    A group of matrices turns the levels that all wires have. Any other level is a flag.
-    """
-
-    def __init__(self, symmetry: Symmetry, dims: Sequence[int], signs: Sequence[int]) -> None:
-        self.symmetry, self.dims, self.signs = symmetry, dims, signs
-        self.dim, self._turned = max(dims), min(dims)
-        origin = (0,) * self._turned if symmetry in ("unitary", "diagonal") else ()
+    def __init__(self, actions: Sequence[Action]) -> None:
+        self.actions, self.dimension = actions, actions[0].dimension
+        self.dims = [each.dim for each in actions]
+        self.dim = max(self.dims)
         # For each number of wires, the number of paths to each label.
-        self.paths: list[dict[Irrep, int]] = [{origin: 1}]
+        self.paths: list[dict[Irrep, int]] = [{actions[0].origin: 1}]
         self._edges: list[list[Edge]] = []
-        for dim, sign in zip(dims, signs, strict=True):
+        for action in actions:
             counts, edges = defaultdict[Irrep, int](int), []
             for start, count in self.paths[-1].items():
-                for level, end in self._next_labels(start, dim, sign):
+                for level, end in action.edges(start):
                     edges.append(Edge(start, end, counts[end], level))
                     counts[end] += count
             self.paths.append(dict(counts))
             self._edges.append(edges)
-
-    def _next_labels(self, label: Irrep, dim: int, sign: int) -> list[tuple[int, Irrep]]:
-        """Return the level and the end of each edge that starts here."""
-        if self.symmetry == "classical":
-            return [(level, (*label, level)) for level in range(dim)]
-        if self.symmetry == "none":
-            return [(level, label) for level in range(dim)]
-        rows, flags = label[: self._turned], label[self._turned :]
-        unflagged = (*flags, 0) if dim > self._turned else flags
-        moved = young.moved(rows, sign, free=self.symmetry == "diagonal")
-        flagged = [(level, (*label, level)) for level in range(self._turned, dim)]
-        return [*enumerate((*each, *unflagged) for each in moved), *flagged]
-
-    def dimension(self, label: Irrep) -> int:
-        return young.dimension(label[: self._turned]) if self.symmetry == "unitary" else 1
 
     def offsets(self, fewer: int, more: int) -> dict[Irrep, dict[Irrep, list[int]]]:
         """For each label after `more` wires, say where the paths through each earlier one stand."""
@@ -81,26 +126,12 @@ class Branching:
     def basis(self, wires: int) -> dict[Irrep, Array]:
         """Return for each label its real basis vectors, indexed [path, state, index of wires]."""
         basis: dict[Irrep, Array] = {label: np.ones((1, 1, 1)) for label in self.paths[0]}
-        for edges, dim, sign in zip(self._edges[:wires], self.dims, self.signs, strict=False):
+        for edges, action in zip(self._edges[:wires], self.actions, strict=False):
             parts = defaultdict[Irrep, list[Array]](list)
             for edge in edges:
-                coupling = self._coupling(edge, dim, sign)
+                coupling = action.coupling(edge.start, edge.level, edge.end).toarray()
+                coupling = coupling.reshape(action.dim, -1, coupling.shape[1])
                 vectors = np.einsum("bnm,pmx->pnxb", coupling, basis[edge.start], optimize=True)
                 parts[edge.end].append(vectors.reshape(*vectors.shape[:2], -1))
             basis = {label: np.concatenate(each) for label, each in parts.items()}
         return basis
-
-    def _coupling(self, edge: Edge, dim: int, sign: int) -> Array:
-        """Return the Clebsch–Gordan coefficients [level of the wire, new state, old state]."""
-        if self.symmetry != "unitary" or edge.level >= self._turned:
-            return np.eye(dim, 1, -edge.level)[:, :, None] * np.eye(self.dimension(edge.start))
-        small, large = (edge.start, edge.end) if sign > 0 else (edge.end, edge.start)
-        # A side has one conjugate wire at most, so a factor det U leaves no row negative.
-        small, large = (
-            young.trimmed(tuple(row + 1 for row in x[: self._turned])) for x in (small, large)
-        )
-        adding = np.array([each.toarray() for each in clebsch_gordan(small, large, self._turned)])
-        adding = np.pad(adding, ((0, dim - self._turned), (0, 0), (0, 0)))
-        if sign > 0:
-            return adding
-        return np.asarray(adding.swapaxes(1, 2) * (adding.shape[2] / adding.shape[1]) ** 0.5)

@@ -6,14 +6,12 @@ counts as much as strong.
 """
 
 import numpy as np
-from scipy import linalg
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.families.example import Example
-from sdp_psar.families.family import Family
+from sdp_psar.models.paths.centre import Centre
 from sdp_psar.models.paths.forms import coordinates
 from sdp_psar.models.paths.sides import Irreps, Sides
-from sdp_psar.models.ranks import CLEAR, clear_rank, span_of
+from sdp_psar.models.ranks import CLEAR, clear_rank
 
 # Twice as many products as a block has paths, and a few more, keep its singular values apart.
 _OVERSAMPLING, _SPARE = 2, 8
@@ -22,18 +20,18 @@ _ENTRIES_AT_ONCE = 2_000_000
 
 
 def exact_face(
-    sides: Sides, family: Family, example: Example, real: bool, generator: np.random.Generator
+    sides: Sides, centre: Centre, generator: np.random.Generator
 ) -> dict[Irreps, Array] | None:
     """Return orthonormal columns for each block that has any, or None if nothing is retrieved."""
-    support, wanted = span_of(example.use, family), span_of(example.wanted, family)
-    others = linalg.null_space(wanted.reshape(len(wanted), -1).conj()).T
-    forbidden = _sampled(sides, support, others.reshape(-1, *wanted.shape[1:]), real, generator)
+    assert centre.support is not None, "only exact retrieval has a face"
+    support, (wanted, others), real = centre.support, centre.exact_ends(), not centre.hermitian
+    forbidden = _sampled(sides, support, others, real, generator)
     retrieving = _sampled(sides, support, wanted, real, generator)
     scale = max(np.linalg.norm(each, 2) for each in forbidden.values())
     faces, retrieved = {}, 0.0
     for labels, rows in forbidden.items():
         _, singular, right = np.linalg.svd(rows)
-        face = right[clear_rank(singular, family, float(scale)) :].conj().T
+        face = right[clear_rank(singular, centre.family, float(scale)) :].conj().T
         if face.size:
             faces[labels] = face
             retrieved = max(retrieved, float(np.linalg.norm(retrieving[labels] @ face)))

@@ -1,4 +1,4 @@
-"""Model `paths`: the comb problem for all the boxes Λ∘U, on invariant strategies.
+"""Model `paths`: the comb problem for all the boxes Λ∘U, on invariant adaptive strategies.
 
     Tr_(outputs of a tooth) L^(k) = I_(its inputs) ⊗ L^(k−1),     L^(0) = 1
     Tr_out S + slack = I ⊗ L^(N)
@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sdp_psar.algebra.arrays import Array
+from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.algebra.haar import haar_gates
 from sdp_psar.conic.footprint import Footprint
 from sdp_psar.conic.maps import KrausMap, identity_map
@@ -20,16 +20,15 @@ from sdp_psar.conic.packing import Entries, pack, pack_rows
 from sdp_psar.conic.program import Block, ProgramBuilder, matrix_block
 from sdp_psar.families.example import Example
 from sdp_psar.families.family import Family
-from sdp_psar.families.orbit import Symmetry, is_real, symmetry_of
 from sdp_psar.families.spaces import IMPOSSIBLE
 from sdp_psar.models.comb.protocol import from_comb
 from sdp_psar.models.figures import FigureRows, figures_of, shortfall
 from sdp_psar.models.model import ConicFormulation, Findings, ImpossibleError, Point
 from sdp_psar.models.paths import size
+from sdp_psar.models.paths.centre import Centre
 from sdp_psar.models.paths.face import exact_face
 from sdp_psar.models.paths.forms import coordinates, form
 from sdp_psar.models.paths.sides import Irreps, Sides, Stage
-from sdp_psar.models.ranks import span_of
 from sdp_psar.models.wires import CombWires
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.task.settings import Settings
@@ -53,15 +52,13 @@ class PathsFormulation(ConicFormulation):
 
     def __init__(self, task: Task, family: Family, settings: Settings) -> None:
         super().__init__(task, family, settings)
-        box, target, _ = family.ensemble.orbit()
-        self.centre = Example(box, family.objective.target.of_member(target))
-        self.hermitian = not is_real(box)
-        self.sides = Sides(CombWires(task), self._symmetry())
+        self.centre = Centre(family, is_exact(task))
+        self.hermitian = self.centre.hermitian
+        self.sides = Sides(CombWires(task), self.centre.symmetry)
         # For exact retrieval, S = face·(the program's block)·face†.
         self.faces: dict[Irreps, Array] | None = None
         if is_exact(task):
-            real = not self.hermitian
-            self.faces = exact_face(self.sides, family, self.centre, real, self.generator)
+            self.faces = exact_face(self.sides, self.centre, self.generator)
             if self.faces is None:
                 raise ImpossibleError(IMPOSSIBLE)
 
@@ -69,17 +66,8 @@ class PathsFormulation(ConicFormulation):
         self._add_strategy(builder)
         self.figures = FigureRows.of(self._figure_forms())
         if is_exact(task):
-            self._require_even_outcomes(builder)
+            self.centre.require_even_outcomes(builder, self._row)
         self.program = self.figures.maximise(family, builder)
-
-    def _symmetry(self) -> Symmetry:
-        """Exact retrieval rests on the support of Λ, which must then have the symmetry too."""
-        box, _, known = self.family.ensemble.orbit()
-        if known:
-            return known
-        return (
-            symmetry_of(box, span_of(box, self.family)) if is_exact(self.task) else symmetry_of(box)
-        )
 
     def _success_blocks(self) -> dict[Irreps, Block]:
         sides = self.sides.blocks(self.sides.whole)
@@ -134,32 +122,18 @@ class PathsFormulation(ConicFormulation):
 
     def _form(self, end: Array) -> dict[Block, Array]:
         """Return the form of Tr[J·(the Choi matrix of `end`)] on the program's blocks."""
-        forms = form(self.sides, self.centre.use, end, real=not self.hermitian)
+        forms = form(self.sides, self.centre.example.use, end, real=not self.hermitian)
         if self.faces is not None:
             forms = {x: face.conj().T @ forms[x] @ face for x, face in self.faces.items()}
         return {block: forms[labels] for labels, block in self._success_blocks().items()}
 
     def _figure_forms(self) -> dict[Block, list[tuple[Array, Array]]]:
-        success, overlap = map(self._form, self._figure_ends(self.centre))
+        success, overlap = map(self._form, self.centre.figure_ends(self.centre.example))
         return {block: [(success[block], overlap[block])] for block in success}
 
-    def _figure_ends(self, example: Example) -> tuple[Array, Array]:
-        """Return the operators whose Choi matrices give p and p·F."""
-        _, _, inputs, outputs = self.family.shape
-        units = np.eye(inputs * outputs).reshape(-1, outputs, inputs)
-        return units / inputs**0.5, self.family.objective.operator(example).roots
-
-    def _require_even_outcomes(self, builder: ProgramBuilder) -> None:
-        """A measurement is retrieved exactly only if all its outcomes succeed equally often."""
-        first, *others = (operator[None] for operator in self.centre.wanted)
-        if not others:
-            return
-        reference, forms = self._form(first), list(map(self._form, others))
-        rows = {
-            block.name: pack_rows((x[block] - own for x in forms), block.side, block.hermitian)
-            for block, own in reference.items()
-        }
-        builder.require("outcomes", rows)
+    def _row(self, end: Array) -> dict[str, Sparse]:
+        forms = self._form(end).items()
+        return {block.name: pack_rows([x], block.side, block.hermitian) for block, x in forms}
 
     def _blocks(
         self, unpacked: Mapping[str, Array], operator: str, stage: Stage
@@ -195,7 +169,7 @@ class PathsFormulation(ConicFormulation):
         letters, last_letters = len(fresh.use), len(fresh.wanted)
 
         def figure(example: Example, words: Array) -> float:
-            ends = self._figure_ends(example)[1][words[:, -1]]
+            ends = self.centre.figure_ends(example)[1][words[:, -1]]
             return self._linked(success, list(example.use[words[:, :-1].T]), ends)
 
         if letters**uses * last_letters <= _MOST_WORDS:
@@ -205,7 +179,7 @@ class PathsFormulation(ConicFormulation):
         chances = np.linalg.norm(fresh.use, axis=(1, 2)) ** 2
         drawn = self.generator.choice(letters, (_SOME_WORDS, uses), p=chances / chances.sum())
         words = np.c_[drawn, self.generator.integers(last_letters, size=_SOME_WORDS)]
-        return abs(figure(fresh, words) - figure(self.centre, words))
+        return abs(figure(fresh, words) - figure(self.centre.example, words))
 
     def _normalisation_error(self, success: Mapping[Irreps, Array]) -> float:
         """With any channels in the uses and any input, success is at most certain."""

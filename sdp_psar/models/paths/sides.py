@@ -19,7 +19,7 @@ from sdp_psar.algebra.young import Irrep
 from sdp_psar.combs import Operator, Tooth, Wire
 from sdp_psar.conic.maps import KrausMap
 from sdp_psar.families.orbit import Symmetry
-from sdp_psar.models.paths.branching import Branching
+from sdp_psar.models.paths.branching import Action, Branching
 from sdp_psar.models.wires import CombWires
 
 Irreps: TypeAlias = tuple[Irrep, Irrep]
@@ -46,10 +46,13 @@ class Sides:
         self.wires = first, [wire for wire in ordered if wire not in first]
         # A use enters the figures conjugated, and the target does not.
         end_sign = 1 if target.conjugated else -1
-        self.first, self.second = (
-            Branching(group, [x.dim for x in own], [end_sign if x in self.ends else 1 for x in own])
-            for group, own in zip(("unitary", symmetry), self.wires, strict=True)
-        )
+
+        def branching(group: Symmetry, own: list[Wire]) -> Branching:
+            turned = min(wire.dim for wire in own)
+            signs = (end_sign if wire in self.ends else 1 for wire in own)
+            return Branching([Action(group, turned, x.dim, next(signs)) for x in own])
+
+        self.first, self.second = map(branching, ("unitary", symmetry), self.wires)
         self.whole = Stage(*map(len, self.wires))
 
     def stages(self) -> Iterator[tuple[Stage, Stage, Stage]]:
@@ -82,24 +85,26 @@ class Sides:
         It adds up the diagonal blocks of the paths that came through each earlier pair of labels.
         Its transpose puts an identity on the wires between the two stages.
         """
+        sides, earlier_sides = self.blocks(longer), self.blocks(shorter)
+        for labels, earlier, offsets in self.links(longer, shorter):
+            width = self.second.paths[longer.second][labels[1]]
+            rows = np.arange(self.first.paths[shorter.first][earlier[0]])
+            columns = np.arange(self.second.paths[shorter.second][earlier[1]])
+            places = (rows[:, None] * width + columns).ravel()
+            shape = earlier_sides[earlier], sides[labels]
+            kraus = [_selection(places + row * width + column, shape) for row, column in offsets]
+            scale = math.sqrt(self.copies(labels) / self.copies(earlier))
+            yield labels, earlier, KrausMap(kraus, hermitian, scale)
+
+    def links(
+        self, longer: Stage, shorter: Stage
+    ) -> Iterator[tuple[Irreps, Irreps, Iterator[tuple[int, int]]]]:
+        """Yield each block with an earlier one, and where the paths through that stand."""
         first = self.first.offsets(shorter.first, longer.first)
         second = self.second.offsets(shorter.second, longer.second)
-        sides, earlier_sides = self.blocks(longer), self.blocks(shorter)
-        for a, b in sides:
-            width = self.second.paths[longer.second][b]
-            for earlier in itertools.product(first[a], second[b]):
-                rows = np.arange(self.first.paths[shorter.first][earlier[0]])
-                columns = np.arange(self.second.paths[shorter.second][earlier[1]])
-                places = (rows[:, None] * width + columns).ravel()
-                shape = earlier_sides[earlier], sides[a, b]
-                kraus = [
-                    _selection(places + row * width + column, shape)
-                    for row, column in itertools.product(
-                        first[a][earlier[0]], second[b][earlier[1]]
-                    )
-                ]
-                scale = math.sqrt(self.copies((a, b)) / self.copies(earlier))
-                yield (a, b), earlier, KrausMap(kraus, hermitian, scale)
+        for a, b in self.blocks(longer):
+            for x, y in itertools.product(first[a], second[b]):
+                yield (a, b), (x, y), itertools.product(first[a][x], second[b][y])
 
     @functools.cached_property
     def bases(self) -> tuple[dict[Irrep, Array], dict[Irrep, Array]]:

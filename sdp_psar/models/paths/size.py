@@ -7,7 +7,7 @@ from sdp_psar.algebra.counting import power
 from sdp_psar.conic.elimination import factor_entries
 from sdp_psar.conic.footprint import Footprint, Matrices, footprint_of
 from sdp_psar.families.family import Family
-from sdp_psar.families.orbit import is_real, symmetry_of
+from sdp_psar.models.paths.centre import Centre
 from sdp_psar.models.paths.sides import Irreps, Sides, Stage
 from sdp_psar.models.wires import CombWires
 from sdp_psar.system.resources import require_memory
@@ -37,8 +37,8 @@ def footprint(task: Task, family: Family) -> Footprint:
     if levels > _MOST_LEVELS:
         whole = [Matrices(levels, hermitian=True)]
         return footprint_of(whole, whole, build_bytes=_OPERATOR_BYTES * levels**3)
-    box, _, known = family.ensemble.orbit()
-    symmetry, hermitian = known or symmetry_of(box), not is_real(box)
+    centre = Centre(family, exact=False)
+    symmetry, hermitian = centre.symmetry, centre.hermitian
     sides = Sides(CombWires(task), symmetry)
 
     def blocks(stage: Stage) -> list[Matrices]:
@@ -77,22 +77,13 @@ def _equations_of_blocks(sides: Sides) -> Iterator[list[int]]:
     for before, read, after in sides.stages():
         number = {labels: next(numbers) for labels in sides.blocks(read)}
         if earlier:
-            for rows, labels in _traced(sides, read, before):
+            for rows, labels, _ in sides.links(read, before):
                 earlier[labels].append(number[rows])
         yield from earlier.values()
         earlier = {labels: [] for labels in sides.blocks(after)}
-        for labels, rows in _traced(sides, after, read):
+        for labels, rows, _ in sides.links(after, read):
             earlier[labels].append(number[rows])
     yield from earlier.values()
-
-
-def _traced(sides: Sides, longer: Stage, shorter: Stage) -> Iterator[tuple[Irreps, Irreps]]:
-    """Yield the pairs of blocks that `Sides.trace` has a map for."""
-    first = sides.first.offsets(shorter.first, longer.first)
-    second = sides.second.offsets(shorter.second, longer.second)
-    for a, b in sides.blocks(longer):
-        for earlier in itertools.product(first[a], second[b]):
-            yield (a, b), earlier
 
 
 def require_protocol_fit(task: Task, family: Family, limit: float | None) -> None:
