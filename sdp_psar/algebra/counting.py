@@ -16,7 +16,7 @@ def _capped(logarithm: float) -> float:
     return math.exp(min(logarithm, _LARGEST_LOGARITHM))
 
 
-def _log_monomials(degree: int, variables: int) -> float:
+def _log_monomials(degree: int, variables: float) -> float:
     return math.lgamma(degree + variables) - math.lgamma(degree + 1) - math.lgamma(variables)
 
 
@@ -26,6 +26,11 @@ def power(base: int, exponent: int) -> float:
 
 def monomial_count(degree: int, variables: int) -> float:
     return float(round(_capped(_log_monomials(degree, variables)))) if degree >= 0 else 0.0
+
+
+def monomial_growth(lower: int, higher: int, variables: float) -> float:
+    """Return by what factor the number of monomials grows between two degrees."""
+    return _capped(_log_monomials(higher, variables) - _log_monomials(lower, variables))
 
 
 def diagram_count(boxes: int, rows: int) -> float:

@@ -15,6 +15,8 @@ from sdp_psar.algebra.young import Diagram, Rows, changed_row, dimension, padded
 
 # Interlacing rows of lengths d, d − 1, …, 1; the first is the diagram.
 _Pattern: TypeAlias = tuple[Rows, ...]
+# The coefficients of a representation up to this dimension are computed only once.
+_WORTH_KEEPING = 1000
 
 
 def _rows_under(row: Rows) -> Iterator[Rows]:
@@ -92,14 +94,18 @@ def _entries(top: Rows, place: int) -> Array:
                 own = np.ones((4, dimension(under)))
                 own[0], own[1:3], row = len(under), np.arange(own.shape[1]), firsts[under]
             else:
-                # A factor det U changes no coefficient, so few of these differ.
-                own = _kept_entries(tuple(x - under[-1] for x in under), below)
-                row = firsts[_bumped(under, below)]
+                own, row = _entries_of(under, below), firsts[_bumped(under, below)]
             parts.append(own.T * [1, 1, 1, float(square)] + [0, row, column, 0])
     return np.concatenate(parts).T
 
 
 _kept_entries = lru_cache(maxsize=2048)(_entries)
+
+
+def _entries_of(top: Rows, place: int) -> Array:
+    """A factor det U changes no coefficient, so the small ones are worth keeping."""
+    find = _kept_entries if dimension(top) <= _WORTH_KEEPING else _entries
+    return find(tuple(length - top[-1] for length in top), place)
 
 
 def clebsch_gordan(small: Diagram, large: Diagram, dim: int) -> list[Sparse]:
@@ -108,7 +114,7 @@ def clebsch_gordan(small: Diagram, large: Diagram, dim: int) -> list[Sparse]:
     `large` is `small` plus one box. Together, the C_bᵀ embed it in C^d ⊗ `small`.
     """
     top, new_top = padded(small, dim), padded(large, dim)
-    *places, squares = _entries(top, changed_row(top, new_top))
+    *places, squares = _entries_of(top, changed_row(top, new_top))
     (absorbed, rows, columns), roots = np.array(places, int), np.sign(squares) * abs(squares) ** 0.5
     shape = dimension(new_top), dimension(top)
     return [

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from sdp_psar.models.search import Search
 
 _Remedies: TypeAlias = tuple[Mapping[str, object], ...]
+# With more entries in a box, only a use or two fit in any case, and its diagrams are slow to build.
+_MOST_PERMUTED_ENTRIES = 64
 
 
 class Method(ABC):
@@ -156,7 +158,14 @@ class Paths(ProgramMethod):
     def objection(self, task: Task) -> Objection | None:
         if not ensemble_of(task).is_orbit:
             return Objection("model paths is for all unitaries, measurements or isometries")
-        return Objection("model paths has no --copies") if task.copies > 1 else None
+        if task.copies > 1:
+            return Objection("model paths has no --copies")
+        if task.storage not in self.storages(task):
+            return Objection(f"model paths has no --storage {task.storage} for so many levels")
+        return None
+
+    def storages(self, task: Task) -> tuple[str, ...]:
+        return "adaptive", "parallel"
 
     def model(self) -> type[Formulation]:
         from sdp_psar.models.paths.model import PathsFormulation
@@ -167,10 +176,9 @@ class Paths(ProgramMethod):
 class PermutedPaths(Paths):
     """What it does not take goes on to `Paths`, which has the same name."""
 
-    def objection(self, task: Task) -> Objection | None:
-        if task.storage == "adaptive":
-            return Objection("adaptive uses cannot be permuted")
-        return super().objection(task)
+    def storages(self, task: Task) -> tuple[str, ...]:
+        sent, returned, *_ = ensemble_of(task).shape
+        return ("parallel", "general") if sent * returned <= _MOST_PERMUTED_ENTRIES else ()
 
     def model(self) -> type[Formulation]:
         from sdp_psar.models.paths.permuted.model import PermutedFormulation

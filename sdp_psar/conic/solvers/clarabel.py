@@ -17,6 +17,8 @@ from sdp_psar.conic.solvers.run import STRICTER, Limits, Run, Stop
 _COMPLEX_REGULARISATION = 1e-7
 # Entries within this factor of each other need no rescaling.
 _EVEN = 100
+# With so many matrices, each has a small share of the objective, and their errors add up.
+_MANY_CONES = 100
 _STOPS: dict[str, Stop] = {
     "Solved": "converged",
     "AlmostSolved": "converged",
@@ -61,12 +63,17 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
     setup_seconds = solve_seconds = 0.0
     iterations = 0
     # To rescale data that are even already costs the last digits. If one way fails, try the other.
-    for rescale in (uneven, not uneven):
+    ways = [(uneven, 1), (not uneven, 1)]
+    if len(cones) >= _MANY_CONES:
+        ways.insert(0, (False, len(cones)))
+    for rescale, price in ways:
         # Its regularisation is absolute, and a walk shares a weight of 1 among all its rows.
         rows_per_constant = program.shape[0] / max(1, len(program.constants.places))
         unit = float(np.sqrt(10 * rows_per_constant)) if rescale else 1.0
         settings = clarabel.DefaultSettings()
         left = {"time_limit": limits.seconds_left(), "equilibrate_enable": rescale}
+        if price > 1:
+            left["tol_feas"] = tolerances["tol_feas"] / STRICTER
         for name, value in (options | left).items():
             if value is not None:
                 setattr(settings, name, value)
@@ -74,7 +81,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
             quadratic,
             unit * program.right_side,
             matrix,
-            -spread @ program.objective,
+            -spread @ (price * program.objective),
             cones,
             settings,
         )
@@ -84,7 +91,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
         solve_seconds += time.perf_counter() - ready
         iterations += answer.iterations
         stop = _STOPS.get(str(answer.status), "solver_error")
-        point = spread.T @ np.array(answer.z) / unit, np.array(answer.x)
+        point = spread.T @ np.array(answer.z) / unit, np.array(answer.x) / price
         yield Run(
             stop, str(answer.status), *point, iterations, setup_seconds, solve_seconds, tolerances
         )

@@ -16,6 +16,8 @@ from sdp_psar.conic.program import Block, Program
 _ENTRIES_AT_ONCE = 2_000_000
 # Up to this side, a loop over matrices costs more than their arithmetic.
 _SMALL_SIDE = 16
+# A sparse matrix with more than this share of its entries multiplies more slowly than a dense one.
+_FULL = 0.5
 # Eliminating an inequality costs a digit near the optimum, so a small one stays as it is.
 _WORTH_ELIMINATING = 1000
 # Fits to measured steps, of which only the ratios matter. These are the seconds for each …
@@ -63,12 +65,20 @@ def add_coupling(
         add_coupling(total.T, second, first, weight, block)
     elif count > 1 or side == 1:
         first = sparse.csr_array(first.toarray()) if isinstance(first, Kraus) else first
-        part = sparse.coo_array(first @ _congruences(weight, block) @ second.T)
-        total[part.row, part.col] += part.data
+        half = _dense_if_full(first) @ _congruences(weight, block)
+        if isinstance(part := half @ _dense_if_full(second).T, np.ndarray):
+            total += part
+        else:
+            entries = sparse.coo_array(part)
+            total[entries.row, entries.col] += entries.data
     else:
         scaled, used = Kraus(weight, 1.0, block.hermitian), np.flatnonzero(np.diff(second.indptr))
         for chunk in np.array_split(used, 1 + len(used) * side**2 // _ENTRIES_AT_ONCE):
             total[:, chunk] += first @ (scaled @ second[chunk].toarray().T)
+
+
+def _dense_if_full(term: Sparse) -> Sparse | Array:
+    return term.toarray() if term.nnz > _FULL * term.shape[0] * term.shape[1] else term
 
 
 def _congruences(weights: Array, block: Block) -> Sparse:

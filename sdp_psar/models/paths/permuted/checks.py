@@ -8,6 +8,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.counting import monomial_count, power
 from sdp_psar.algebra.haar import haar_gates
 from sdp_psar.combs import Operator, identity, tensor
+from sdp_psar.families.family import Family
 from sdp_psar.models.paths.centre import Centre
 from sdp_psar.models.paths.permuted.letters import Letters
 from sdp_psar.models.paths.permuted.retrieval import Retrieval
@@ -15,9 +16,23 @@ from sdp_psar.models.paths.permuted.storage import Process, Storage
 from sdp_psar.task.task import can_fail
 
 # Up to this side, the whole operators are checked as those of model `comb` are.
-MOST_LEVELS = 1300
+_MOST_LEVELS = 1300
 # A random box has no zeros in its powers. They are formed if they have at most so many entries.
-MOST_ENTRIES = 4e5
+_MOST_ENTRIES = 4e5
+
+# The bytes for each entry of the first, and of the second.
+_OPERATOR_BYTES, _POWER_BYTES = 150, 200
+
+
+def _levels(family: Family) -> float:
+    sent, returned, inputs, outputs = family.shape
+    return power(sent * returned, family.uses) * inputs * outputs
+
+
+def checking_bytes(family: Family) -> float:
+    if _levels(family) <= _MOST_LEVELS:
+        return _OPERATOR_BYTES * _levels(family) ** 2
+    return _POWER_BYTES * _MOST_ENTRIES
 
 
 class Checks:
@@ -41,9 +56,9 @@ class Checks:
         return storing, succeeding.reorder(wires.all)
 
     def of(self, storage: Array, success: Array) -> dict[str, float]:
-        retrieval, (sent, returned, inputs, outputs) = self._retrieval, self._shape
+        retrieval = self._retrieval
         checks, overlap = {"stored": float(abs(retrieval.stored - 1).max())}, retrieval.overlap
-        if power(sent * returned, self._uses) * inputs * outputs <= MOST_LEVELS:
+        if _levels(self._centre.family) <= _MOST_LEVELS:
             return checks | self._of_operators(storage, success)
         if self._fresh_row is not None:
             checks["fresh box"] = float(abs((self._fresh_row - overlap) @ success))
@@ -66,7 +81,7 @@ class Checks:
 
     def _fits(self, letters: int) -> bool:
         entries = letters * self._shape.sent * self._shape.returned
-        return monomial_count(self._uses, entries) <= MOST_ENTRIES
+        return monomial_count(self._uses, entries) <= _MOST_ENTRIES
 
     @functools.cached_property
     def _fresh_row(self) -> Array | None:

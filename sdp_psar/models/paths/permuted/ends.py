@@ -62,13 +62,14 @@ class Part:
         roots = sparse.diags_array(np.sqrt(self.paths * scale))
         return roots @ matrix @ roots
 
-    def ended(self, power: Sparse, ends: Array) -> list[Sparse]:
-        """Return the words of a power with each of some operators [k, out, in] as a last letter."""
-        return [power @ each for each in joined(self.reading, self.writing, ends.swapaxes(1, 2))]
+    def ending(self, ends: Array) -> list[Sparse]:
+        """Return the map that adds each of some operators [k, out, in] as a last letter."""
+        return joined(self.reading, self.writing, ends.swapaxes(1, 2))
 
     def form(self, power: Sparse, ends: Array) -> Sparse:
         """Return the form of Tr[J·(the Choi matrix of `ends`)]."""
-        return self.scaled(sum(map(self.whole.summed, self.ended(power, ends))), self.whole_scale)
+        total = sum(self.whole.summed(power, each) for each in self.ending(ends))
+        return self.scaled(total, self.whole_scale)
 
     def with_input(self, power: Sparse) -> Sparse:
         """Return the words of a power with each basis state of `in`, which counts slower."""

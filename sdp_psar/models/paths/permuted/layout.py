@@ -17,6 +17,9 @@ from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.algebra.young import Irrep
 from sdp_psar.models.paths.branching import Action
 
+# So many entries of vectors are multiplied out at a time.
+_ENTRIES_AT_ONCE = 100_000
+
 
 def starts(sizes: Array) -> Array:
     return np.asarray(np.cumsum(sizes) - sizes)
@@ -66,9 +69,13 @@ class Layout:
     def width(self) -> int:
         return int(self.states @ self.sizes)
 
-    def columns(self) -> tuple[Array, Array, Array]:
-        """Return the sector, the pair of states and the row of each column."""
-        sector, place = spread(self.states * self.sizes)
+    def columns(self, chosen: Array | None = None) -> tuple[Array, Array, Array]:
+        """Return the sector, the pair of states and the row of each column, or of some."""
+        if chosen is None:
+            sector, place = spread(self.states * self.sizes)
+        else:
+            sector = np.searchsorted(self.first_column, chosen, side="right") - 1
+            place = chosen - self.first_column[sector]
         state, within = np.divmod(place, self.sizes[sector])
         return sector, state, starts(self.sizes)[sector] + within
 
@@ -78,9 +85,9 @@ class Layout:
         left = sizes > 0
         return Layout(self.labels, self.members[:, left], self.dims[:, left], sizes[left])
 
-    def on_columns(self, mixing: Sparse, target: "Layout") -> Sparse:
+    def on_columns(self, mixing: Sparse, target: "Layout", chosen: Array | None = None) -> Sparse:
         """Spread a map from these rows to those of `target`, within sectors, over the states."""
-        _, state, row = self.columns()
+        _, state, row = self.columns(chosen)
         entries = sparse.csr_array(mixing)[row]
         sector = target.sector_of_row[entries.indices]
         within = entries.indices - starts(target.sizes)[sector]
@@ -88,19 +95,26 @@ class Layout:
         columns = target.first_column[sector] + state * target.sizes[sector] + within
         return sparse.csr_array((entries.data, columns, entries.indptr), (len(row), target.width))
 
-    def summed(self, vectors: Sparse) -> Sparse:
-        """Return Σ |v⟩⟨v| over the rows v of a matrix, traced over the states of each sector."""
-        vectors = sparse.csr_array(vectors)
-        vectors.sort_indices()
+    def summed(self, vectors: Sparse, columns: Sparse | None = None) -> Sparse:
+        """Return Σ |v⟩⟨v| over the rows v of `vectors`·`columns`, traced over the states."""
         sector, state, row = self.columns()
-        # The entries of a vector that have one pair of states now stand together.
-        pair = (starts(self.states)[sector] + state)[vectors.indices]
-        begins = np.r_[True, pair[1:] != pair[:-1], True][: len(pair) + 1]
-        begins[vectors.indptr] = True
-        bounds = np.flatnonzero(begins)
-        shape = len(bounds) - 1, len(self.sector_of_row)
-        pieces = sparse.csr_array((vectors.data, row[vectors.indices], bounds), shape)
-        return sparse.csr_array(pieces.T @ pieces.conj())
+        pairs, side = starts(self.states)[sector] + state, len(self.sector_of_row)
+        total, step = (
+            sparse.csr_array((side, side)),
+            1 + _ENTRIES_AT_ONCE * vectors.shape[0] // (1 + vectors.nnz),
+        )
+        for start in range(0, vectors.shape[0], step):
+            some = vectors[start : start + step]
+            # This sorts each vector, so that its entries with one pair of states stand together.
+            some = sparse.csc_array(some if columns is None else some @ columns).tocsr()
+            begins = np.diff(pairs[some.indices], prepend=-1, append=-1) != 0
+            begins[some.indptr] = True
+            bounds = np.flatnonzero(begins)
+            pieces = sparse.csr_array(
+                (some.data, row[some.indices], bounds), (len(bounds) - 1, side)
+            )
+            total = total + pieces.T @ pieces.conj()
+        return sparse.csr_array(total)
 
 
 class _Edges(NamedTuple):
@@ -169,10 +183,13 @@ class Growth:
         rows = (np.flatnonzero(self.level == level) for level in range(self.action.dim))
         return [sparse.csr_array((np.ones(len(x)), (self.source[x], x)), shape) for x in rows]
 
-    def maps(self) -> list[Sparse]:
-        """Return for each basis state of the wire the matrix from old columns to new ones."""
+    def maps(self, chosen: Array | None = None) -> list[Sparse]:
+        """Return for each basis state of the wire the matrix from old columns to new ones.
+
+        If only some are `chosen`, it has a row for each of those.
+        """
         old, new, edges, side = self.old, self.new, self._edges, self.side
-        sector, state, row = old.columns()
+        sector, state, row = old.columns(chosen)
         states = np.divmod(state, old.dims[1, sector])
         own = edges.first_state[old.members[side, sector]] + states[side]
         column, entry = spread(edges.counts[own])
@@ -185,17 +202,32 @@ class Growth:
         first, second = (other[column], moved) if side else (moved, other[column])
         state = first * new.dims[1, sector] + second
         place = (new.first_column - starts(new.sizes))[sector] + state * new.sizes[sector] + row
-        shape, wire, value = (old.width, new.width), edges.wire[entry], edges.value[entry]
+        shape, wire, value = (len(own), new.width), edges.wire[entry], edges.value[entry]
         return [
             sparse.csr_array((value[mine], (column[mine], place[mine])), shape)
             for mine in wire == np.arange(self.action.dim)[:, None]
         ]
 
 
-def joined(first: Growth, second: Growth, operators: Array) -> list[Sparse]:
+def in_use(matrices: Sequence[Sparse]) -> tuple[Array, list[Sparse]]:
+    """Return the columns in which any has an entry, and the matrices on just those."""
+    used = np.zeros(matrices[0].shape[1], bool)
+    for each in matrices:
+        used[each.indices] = True
+    place, chosen = np.cumsum(used) - 1, np.flatnonzero(used)
+    return chosen, [
+        sparse.csr_array((x.data, place[x.indices], x.indptr), (x.shape[0], len(chosen)))
+        for x in matrices
+    ]
+
+
+def joined(
+    first: Growth, second: Growth, operators: Array, chosen: Array | None = None
+) -> list[Sparse]:
     """Return the map from old columns to new ones for each operator [wire of first, of second]."""
-    earlier, later = first.maps(), second.maps()
-    empty = sparse.csr_array((first.old.width, second.new.width))
+    between, earlier = in_use(first.maps(chosen))
+    later = second.maps(between)
+    empty = sparse.csr_array((earlier[0].shape[0], second.new.width))
     product = functools.cache(lambda x, y: earlier[x] @ later[y])
     return [
         sum((each[x, y] * product(x, y) for x, y in np.argwhere(each)), empty) for each in operators

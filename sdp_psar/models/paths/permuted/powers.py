@@ -17,8 +17,8 @@ from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.algebra.gelfand_tsetlin import clebsch_gordan
 from sdp_psar.algebra.young import Diagram
 from sdp_psar.models.paths.branching import Action
-from sdp_psar.models.paths.permuted.layout import Growth, Layout, joined
-from sdp_psar.models.paths.permuted.spans import combinations, largest, spans
+from sdp_psar.models.paths.permuted.layout import Growth, Layout, in_use, joined
+from sdp_psar.models.paths.permuted.spans import largest, spans
 
 # Relative to what a step starts from, rounding leaves less than this of a true zero.
 ROUNDING = 1e-13
@@ -90,18 +90,20 @@ class Basis:
         if not children:
             return
         first, second = self.use(power.layout)
-        maps, grown = joined(first, second, letters), second.new
+        used, (matrix,) = in_use([power.matrix])
+        reached, maps = in_use(joined(first, second, letters, used))
+        columns, grown = sparse.vstack(maps, format="csr"), second.new
         for child in children:
             couplings = clebsch_gordan(power.diagram, child, len(letters))
+            rows = sparse.hstack([each @ matrix for each in couplings], format="csr")
             if child not in self._steps:
-                weights = combinations(grown, couplings[0].shape[0], self._generator)
-                pairs = zip(couplings, maps, strict=True)
-                combined = sum(y.T @ (power.matrix.T @ (x.T @ weights)) for x, y in pairs)
-                turn, lengths = spans(grown, np.asarray(combined), self._generator)
+                turn, lengths = spans(grown, [rows, columns], self._generator, reached)
                 before = self._steps[power.diagram].lengths[first.source[second.source]]
                 kept = lengths > ROUNDING * largest(before, grown)
                 self._steps[child] = _Step(turn[:, kept], grown.cut(kept), lengths[kept])
             mixing, layout, _ = self._steps[child]
-            rows = sparse.hstack([each @ power.matrix for each in couplings], format="csr")
-            columns = sparse.vstack(maps, format="csr") @ grown.on_columns(mixing, layout)
-            yield Power(child, layout, rows @ columns)
+            later = Power(
+                child, layout, rows @ (columns @ grown.on_columns(mixing, layout, reached))
+            )
+            del rows  # It is the largest matrix, and would be held for each use on the path.
+            yield later

@@ -12,7 +12,7 @@ from sdp_psar.models.paths.centre import Centre
 from sdp_psar.models.paths.permuted.ends import Part, with_identity
 from sdp_psar.models.paths.permuted.letters import Letters
 from sdp_psar.models.paths.permuted.lift import lifted
-from sdp_psar.models.paths.permuted.spans import largest, spans_of
+from sdp_psar.models.paths.permuted.spans import largest, spans
 from sdp_psar.models.paths.permuted.words import Words, side_by_side
 from sdp_psar.models.ranks import CLEAR, is_clear
 from sdp_psar.models.wires import CombWires
@@ -63,10 +63,13 @@ class Retrieval:
         if centre.support is None:
             return sparse.eye_array(len(part.whole_scale)), layout.sizes
         roots = layout.on_columns(sparse.diags_array(np.sqrt(part.whole_scale)), layout)
-        wanted, others = (sparse.vstack(part.ended(power, x)) @ roots for x in centre.exact_ends())
+        wanted, others = (
+            sparse.vstack([power @ each @ roots for each in part.ending(ends)], format="csr")
+            for ends in centre.exact_ends()
+        )
         if not centre.hermitian:
-            wanted, others = (sparse.vstack([x.real, x.imag]) for x in (wanted, others))
-        turn, lengths = spans_of(layout, others, self._generator)
+            wanted, others = (sparse.vstack([x.real, x.imag], "csr") for x in (wanted, others))
+        turn, lengths = spans(layout, [others], self._generator)
         retrieved = layout.summed(wanted)
         scale = largest(np.maximum(lengths, np.sqrt(retrieved.diagonal().real)), layout)
         free = ~is_clear(lengths / scale, centre.family)

@@ -1,5 +1,6 @@
 """The span of many vectors within each sector, from a few random combinations of them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,17 +20,22 @@ class Spans(NamedTuple):
     singular: Array
 
 
-def combinations(layout: Layout, vectors: int, generator: np.random.Generator) -> Array:
-    """Return random weights [vector, combination], enough for any sector."""
+def spans(
+    layout: Layout,
+    factors: Sequence[Sparse],
+    generator: np.random.Generator,
+    chosen: Array | None = None,
+) -> Spans:
+    """Each row of the product of the `factors` gives a vector for each pair of states."""
     count = layout.sizes.max() + _SPARE
-    return generator.normal(size=(vectors, count)) / count**0.5
-
-
-def spans(layout: Layout, combined: Array, generator: np.random.Generator) -> Spans:
-    """`combined` is [column, combination]. Each pair of states gives a vector of its own."""
-    _, state, row = layout.columns()
-    weights = generator.normal(size=(layout.states.max(), combined.shape[1]))
-    by_rows = sparse.csc_array((np.ones(len(row)), row, np.arange(len(row) + 1)))
+    combined = generator.normal(size=(factors[0].shape[0], count)) / count**0.5
+    for factor in factors:
+        combined = factor.T @ combined
+    _, state, row = layout.columns(chosen)
+    weights = generator.normal(size=(layout.states.max(), count))
+    by_rows = sparse.csc_array(
+        (np.ones(len(row)), row, np.arange(len(row) + 1)), (len(layout.sector_of_row), len(row))
+    )
     sketch = by_rows @ (combined * weights[state])
     singular, parts = np.zeros(len(sketch)), []
     for size in np.unique(layout.sizes):
@@ -38,10 +44,6 @@ def spans(layout: Layout, combined: Array, generator: np.random.Generator) -> Sp
         parts.append((left.conj().ravel(), np.repeat(rows, size), np.tile(rows, size).ravel()))
     values, *places = map(np.concatenate, zip(*parts, strict=True))
     return Spans(sparse.csc_array((values, tuple(places))), singular)
-
-
-def spans_of(layout: Layout, vectors: Sparse, generator: np.random.Generator) -> Spans:
-    return spans(layout, vectors.T @ combinations(layout, vectors.shape[0], generator), generator)
 
 
 def largest(values: Array, layout: Layout) -> Array:

@@ -12,7 +12,7 @@ from sdp_psar.models.paths.permuted.ends import Part, Wiring
 from sdp_psar.models.paths.permuted.letters import matrix_units
 from sdp_psar.models.paths.permuted.powers import ROUNDING, Basis, Power
 from sdp_psar.models.paths.permuted.process import AllWords
-from sdp_psar.models.paths.permuted.spans import spans_of
+from sdp_psar.models.paths.permuted.spans import spans
 
 
 class Words:
@@ -45,7 +45,7 @@ class Words:
         if diagram in self.parts:
             own = self.parts[diagram].stored
         else:
-            turn, lengths = spans_of(layout, matrix, self._generator)
+            turn, lengths = spans(layout, [matrix], self._generator)
             kept = lengths > ROUNDING
             own = layout.cut(kept)
             self.cuts[diagram] = sparse.eye_array(len(kept)) if kept.all() else turn[:, kept]
