@@ -111,7 +111,7 @@ class Theorem1(ProgramMethod):
 class Gram(ProgramMethod):
     name, words, heading = "gram", "the SDP in compressed form", "SDP"
     legend = "“SDP” is model gram."
-    smaller: ClassVar[_Remedies] = ({"covariant": True},)
+    smaller: ClassVar[_Remedies] = ({"covariant": True}, {"model": "paths"})
 
     def objection(self, task: Task) -> Objection | None:
         if family_of(task).has_spaces:

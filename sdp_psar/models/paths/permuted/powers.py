@@ -63,7 +63,8 @@ class Basis:
     def __init__(self, actions: Sequence[Action], generator: np.random.Generator) -> None:
         self.actions, self._generator = actions, generator
         self._origin = Layout.of_no_wires(actions)
-        self._steps = {(): _Step(sparse.eye_array(1), self._origin, np.ones(1))}
+        start = _Step(sparse.eye_array(1), self._origin, np.ones(1))
+        self._steps: dict[Diagram, _Step] = {(): start}
 
     def use(self, layout: Layout) -> tuple[Growth, Growth]:
         first = Growth(layout, 0, self.actions[0])

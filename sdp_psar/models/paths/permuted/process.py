@@ -54,7 +54,7 @@ class AllWords:
             for over_second, over_first in factors:
                 traced = over_second @ operators
                 total += over_second.T @ (traced - over_first.T @ (over_first @ traced) / sent)
-            return total * self._uses / returned
+            return np.asarray(total * self._uses / returned)
 
         found = np.zeros((process.size, 0))
         while True:
@@ -86,7 +86,7 @@ class AllWords:
                 if diagram in young.with_one_more_box(parent, len(self._units)):
                     couplings = clebsch_gordan(parent, diagram, len(self._units))
                     pairs = zip(couplings, maps, strict=True)
-                    grown = sum(sparse.kron(carried, x) @ (matrix @ y) for x, y in pairs)
+                    grown: Sparse = sum(sparse.kron(carried, x) @ (matrix @ y) for x, y in pairs)
                     overlap = sparse.csr_array(grown.T @ vectors[:, _first_states(own)])
                     overlap = overlap * (abs(overlap) > _NO_OVERLAP)
                 overlaps.append(overlap * (self._powers[parent][0].paths / part.paths) ** 0.25)

@@ -127,7 +127,7 @@ class Process(Storage):
         return part.read if self.early else part.stored
 
     def _scale(self, part: Part) -> Array:
-        return part.read_scale if self.early else part.stored_scale
+        return np.asarray(part.read_scale if self.early else part.stored_scale)
 
     def normalise(self, builder: ProgramBuilder, generator: np.random.Generator) -> None:
         process, sent = self.variable, self.wires.sent
