@@ -7,7 +7,6 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.algebra.channels import followed_by
 from sdp_psar.families.example import Example, Shape
 from sdp_psar.families.objective import Objective
 from sdp_psar.families.orbit import Orbit
@@ -65,10 +64,9 @@ class Ensemble(ABC):
 
     def as_given(self, boxes: Sequence[Array]) -> list[Example]:
         """Give some `boxes` their noise and their targets, with no decision on ranks."""
-        noises, examples = self.noise.channels if self.noise else (), []
-        for at, box in enumerate(boxes):
-            use = followed_by(box, noises[at % len(noises)].kraus) if noises else box
-            own = self.listed.channels[at].kraus if self.listed else box
+        examples = []
+        for at, use in enumerate(self.noise.after(boxes) if self.noise else boxes):
+            own = self.listed.channels[at].kraus if self.listed else boxes[at]
             examples.append(Example(use, self.target.of_member(own, at, len(boxes))))
         return examples
 

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from sdp_psar.algebra.arrays import Array
+from sdp_psar.algebra.channels import choi_output_first
 
 
 class Shape(NamedTuple):
@@ -25,5 +24,4 @@ class Example(NamedTuple):
     @property
     def choi(self) -> Array:
         """The Choi matrix of what is wanted, on out ⊗ in."""
-        vectors = self.wanted.reshape(len(self.wanted), -1)
-        return np.asarray(vectors.T @ vectors.conj())
+        return choi_output_first(self.wanted)

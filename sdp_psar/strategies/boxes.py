@@ -16,10 +16,7 @@ from sdp_psar.task.task import Task, changed, ensemble_of
 def own_boxes(task: Task, count: int, seed: int = 0) -> list[Array]:
     """Return each member of a finite set, or else so many random boxes, each with its noise."""
     boxes = ensemble_of(task).boxes(count, np.random.default_rng(seed))
-    if not task.noise:
-        return boxes
-    noises = [channel.kraus for channel in task.noise.channels]
-    return [followed_by(box, noises[at % len(noises)]) for at, box in enumerate(boxes)]
+    return task.noise.after(boxes) if task.noise else boxes
 
 
 def changes_dimension(task: Task) -> bool:

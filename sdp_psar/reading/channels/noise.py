@@ -1,6 +1,7 @@
 """The noise that follows each use of the gate: one channel, or one for each gate of a set."""
 
 import contextlib
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
+from sdp_psar.algebra.channels import followed_by
 from sdp_psar.reading.channels.channel import Channel
 from sdp_psar.reading.channels.identify import Request
 from sdp_psar.reading.channels.named import named_channel, parse_named
@@ -56,6 +58,11 @@ class Noise:
     def of(self, gate: Array, position: int = 0) -> Array:
         """Return the Kraus operators of one noisy use of the gate at this position of its set."""
         return np.asarray(self.channels[position % len(self.channels)].kraus @ gate)
+
+    def after(self, boxes: Sequence[Array]) -> list[Array]:
+        """Return the Kraus operators of one noisy use of each box, in the order of their set."""
+        noises = itertools.cycle(self.channels)
+        return [followed_by(box, next(noises).kraus) for box in boxes]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Noise) and self.to_record() == other.to_record()
