@@ -12,9 +12,8 @@ from sdp_psar.strategies.circuits.blocks import Blocks
 from sdp_psar.strategies.circuits.generic import require_close, require_narrow, synthesised
 from sdp_psar.strategies.circuits.ladder_match import ladder_from_phases, ladder_like
 from sdp_psar.strategies.circuits.ladder_plan import Ladder
-from sdp_psar.strategies.lossy import LossyProtocol
+from sdp_psar.strategies.kraus_retrieval import KrausRetrieval
 from sdp_psar.strategies.matrix_run import (
-    density_of,
     gain_of,
     retrieval_fits,
     retrieving,
@@ -32,7 +31,7 @@ from sdp_psar.task.task import Task
 
 
 @dataclass(frozen=True, eq=False)
-class MatrixProtocol(LossyProtocol):
+class MatrixProtocol(KrausRetrieval):
     """What `Protocol(…)` gives. Each of `teeth` is an isometry."""
 
     _name_in_files = "circuit"
@@ -41,10 +40,6 @@ class MatrixProtocol(LossyProtocol):
         # Users know this class as `Protocol`, but a subclass by its own name.
         shown = super().__repr__()
         return shown.removeprefix("Matrix") if type(self) is MatrixProtocol else shown
-
-    @staticmethod
-    def _with_all_indices(teeth: Sequence[Array], retrieval: Array) -> tuple[list[Array], Array]:
-        return list(teeth), np.atleast_3d(retrieval)
 
     @property
     def _width(self) -> int:
@@ -81,13 +76,6 @@ class MatrixProtocol(LossyProtocol):
     def _stored(self, kraus: Array, every_string: bool = False) -> Array:
         """Return [branch, memory, early input]."""
         return stored_by(self.task, self.teeth, self.encoder, self.retrieval, kraus, every_string)
-
-    def _memory(self, gate: object) -> Array:
-        return density_of(self._stored(self._kraus_to_store(gate)))
-
-    def _succeeded(self, kraus: Array) -> Array:
-        made = retrieving(self.retrieval, self._stored(kraus))
-        return made.reshape(-1, *made.shape[2:])
 
     def _by_string(self, kraus: Array) -> Iterator[Array]:
         """Yield the operators of success, as [k, string of Kraus operators, out, in]."""

@@ -1,7 +1,6 @@
 """A protocol whose uses have no causal order. It is no circuit, so it has no teeth."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +8,8 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.combs import Operator, Party, Wire, process_violation
 from sdp_psar.strategies.circuits.blocks import Blocks
-from sdp_psar.strategies.lossy import LossyProtocol
+from sdp_psar.strategies.kraus_retrieval import KrausRetrieval
 from sdp_psar.strategies.matrix_run import (
-    density_of,
     gain_of,
     retrieval_fits,
     retrieving,
@@ -42,7 +40,7 @@ def process_wires(task: Task) -> list[Wire]:
 
 
 @dataclass(frozen=True, eq=False)
-class ProcessProtocol(LossyProtocol):
+class ProcessProtocol(KrausRetrieval):
     """The one array in `teeth` is a factor V of the process matrix V V†.
 
     Its rows are (an early input and) A1 B1 … AN BN. Its columns are the global future, which
@@ -50,10 +48,6 @@ class ProcessProtocol(LossyProtocol):
     """
 
     _name_in_files = "process"
-
-    @staticmethod
-    def _with_all_indices(teeth: Sequence[Array], retrieval: Array) -> tuple[list[Array], Array]:
-        return list(teeth), np.atleast_3d(retrieval)
 
     @property
     def _process_factor(self) -> Array:
@@ -94,13 +88,6 @@ class ProcessProtocol(LossyProtocol):
                 -1, self._start, split.shape[3]
             )
         return state.swapaxes(1, 2)
-
-    def _memory(self, gate: object) -> Array:
-        return density_of(self._stored(self._kraus_to_store(gate)))
-
-    def _succeeded(self, kraus: Array) -> Array:
-        made = retrieving(self.retrieval, self._stored(kraus))
-        return made.reshape(-1, *made.shape[2:])
 
     def _success_comb(self) -> Operator:
         def succeeding(units: Array) -> list[Array]:
