@@ -73,8 +73,8 @@ class Task:
         record: with `ancilla`, the number of values of a classical record that is kept too.
     """
 
-    # The family lies beside the options, so that `vars` and `dataclasses` see only those.
-    __slots__ = ("__dict__", "__weakref__", "_family")
+    # What is derived lies beside the options, so that `vars` and `dataclasses` see only those.
+    __slots__ = ("__dict__", "__weakref__", "_family", "_objective")
 
     uses: int
     dim: int
@@ -128,7 +128,7 @@ class Task:
             family_of(self)  # A target that cannot be computed is refused now, and not in a solve.
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy or a pickle leaves the family behind, with all that it has built."""
+        """A copy or a pickle leaves behind what is derived, such as all that the family built."""
         return vars(self)
 
     def _repr_html_(self) -> str:
@@ -210,7 +210,11 @@ def target_of(task: Task) -> Target:
 
 
 def objective_of(task: Task) -> Objective:
-    return objective_in(vars(task))
+    objective: Objective | None = getattr(task, "_objective", None)
+    if objective is None:
+        objective = objective_in(vars(task))
+        object.__setattr__(task, "_objective", objective)
+    return objective
 
 
 def is_exact(task: Task) -> bool:

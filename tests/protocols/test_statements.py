@@ -19,7 +19,7 @@ def certain():
 def with_option(protocol, **options):
     """The choices of an option are fixed at import, so a name that is added later is set here."""
     task = dataclasses.replace(protocol.task)
-    for name, value in (options | {"_family": None}).items():
+    for name, value in (options | {"_family": None, "_objective": None}).items():
         object.__setattr__(task, name, value)
     return dataclasses.replace(protocol, task=task)
 
