@@ -72,7 +72,8 @@ class SetDecisions(Decisions):
 
     @functools.cached_property
     def least(self) -> Parts:
-        return self._set.parts.least(self._asked)
+        """A steady question keeps weak noise that the objective alone would drop."""
+        return self._set.parts.least(self._asked) if self._asked.steady else self._set.least
 
     @functools.cached_property
     def letters(self) -> list[Array]:

@@ -57,13 +57,13 @@ class FiniteSet(Ensemble):
         return [each.kraus for each in self.parts.boxes]
 
     @functools.cached_property
-    def _least(self) -> Parts:
-        """The rank of a target does not depend on the number of uses."""
+    def least(self) -> Parts:
+        """The parts with their least Kraus ranks, which do not depend on the number of uses."""
         return self.parts.least(Question(1, self.objective))
 
     @property
     def _unitary(self) -> bool:
-        return self.dim == self.before_noise and all(len(x.kraus) == 1 for x in self._least.boxes)
+        return self.dim == self.before_noise and all(len(x.kraus) == 1 for x in self.least.boxes)
 
     @functools.cached_property
     def clean_gates(self) -> bool:
@@ -77,7 +77,7 @@ class FiniteSet(Ensemble):
             )
         if self.objective.exact or not self.objective.is_fidelity or self.target.classical:
             return None
-        for target in self._least.targets or self._least.boxes:
+        for target in self.least.targets or self.least.boxes:
             if not _has_fidelity(target):
                 return Objection(
                     f"{target.name} is no isometry or projective measurement, so it has no "
