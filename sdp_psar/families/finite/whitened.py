@@ -29,6 +29,7 @@ from sdp_psar.algebra.precise import (
 )
 from sdp_psar.algebra.young import Diagram, symmetric_dimension
 from sdp_psar.conic.solvers.faces import Face
+from sdp_psar.families.finite.changes import changed_parts, near_notice
 from sdp_psar.families.finite.conditions import HAIR, Conditions, unresolved
 from sdp_psar.families.finite.cone import Cone, round_cone
 from sdp_psar.families.finite.members import Members
@@ -38,12 +39,8 @@ from sdp_psar.families.finite.ranks import RankDecision
 from sdp_psar.families.finite.words import Words, rowwise
 from sdp_psar.families.kraus_rank import require_clear_rank
 from sdp_psar.families.question import Question
-from sdp_psar.reading.clean import abridge
-from sdp_psar.reading.forms import channel_distance
-from sdp_psar.reading.gate_set import DOUBLE_PRECISION
 from sdp_psar.reading.precision import working_bits
 from sdp_psar.system.errors import AmbiguousError
-from sdp_psar.system.thresholds import TINY
 
 _MOST_BITS = 2**15
 # A relation that is missed by less than this may well have been meant.
@@ -310,14 +307,9 @@ class _Builder:
             equal, frame, face, _ = self._round_cone(equal, not (given.exact or near))
             if frame is not None:
                 components, amplitudes = _in_frame(components, frame), amplitudes @ frame
-        parts, least, notices = self._decided(given)
+        parts, least, notices = changed_parts(given, self.decision)
         if near:
-            notices.append(
-                f"the gates come within about {max(self.decision.nearest, TINY):.0e} of a "
-                "relation that they do not obey, such as a shared axis, and the optimum may jump "
-                "there; the value is for the gates as given. If the relation is meant to hold, set "
-                "--gate-precision above that"
-            )
+            notices.append(near_notice(self.decision.nearest))
         return Whitened(
             parts,
             least,
@@ -341,38 +333,3 @@ class _Builder:
         if arb(10) ** cone.digits * hair > _AT_THE_HAIR and hair > min(self.pivots) ** _THINNEST:
             raise _TooFewDigits
         return cone
-
-    def _decided(self, given: Parts) -> tuple[Parts, Parts, list[str]]:
-        """Return the parts as they now are, the same with least rank, and what was changed."""
-        members, moves, read = self.members, self.decision.moves, given.channels
-        numbers = rounded(members.numbers)
-        least = [
-            dataclasses.replace(part, kraus=numbers[place], expressions=())
-            for part, place in zip(members.parts, members.places, strict=True)
-        ]
-        cuts = [
-            0.0 if before is after else channel_distance(before.kraus, after.kraus)
-            for before, after in zip(read, members.parts, strict=True)
-        ]
-        notices = []
-        if cut := [x.name for x, size in zip(read, cuts, strict=True) if size > DOUBLE_PRECISION]:
-            notices.append(
-                f"dropped the Kraus operators of {abridge(cut)} that are within the precision of "
-                f"zero, which changes an entry of a Choi matrix by up to {max(cuts):.1e}; if that "
-                "noise is real, give a smaller --gate-precision"
-            )
-        # What is left of a cut channel has to be made trace preserving again, which is no move.
-        if not self.question.jumps:
-            moves = np.zeros_like(moves)
-        if moved := [read[at].name for at in np.flatnonzero(moves > DOUBLE_PRECISION)]:
-            precision = max(part.precision for part in members.parts)
-            notices.append(
-                f"moved {abridge(moved)} by up to {moves.max():.1e} in an entry, within a "
-                f"precision of {precision:.0e}, to obey an exact relation, such as a shared axis; "
-                "the value is that of the moved gates (--gate-precision 0 takes them as written)"
-            )
-        changed = np.maximum(moves, cuts) > DOUBLE_PRECISION
-        now = [
-            new if differs else old for old, new, differs in zip(read, least, changed, strict=True)
-        ]
-        return given.with_channels(now), given.with_channels(least), notices
