@@ -2,8 +2,21 @@
 
 import numpy as np
 import pytest
+from antlr4 import ParserATNSimulator, PredictionMode
 from qiskit import qasm3
 from qiskit.quantum_info import Operator, Statevector, random_statevector
+
+
+@pytest.fixture(autouse=True)
+def quick_parser(monkeypatch):
+    """ANTLR's SLL mode gives the same tree or a syntax error, and is ten times as fast here."""
+    start = ParserATNSimulator.__init__
+
+    def start_in_sll(self, *arguments):
+        start(self, *arguments)
+        self.predictionMode = PredictionMode.SLL
+
+    monkeypatch.setattr(ParserATNSimulator, "__init__", start_in_sll)
 
 
 class Loaded:
