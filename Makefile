@@ -11,7 +11,9 @@ confirm: .venv/core-installed
 	$(BIN)/psar confirm
 
 # Two workers fill two cores, and BLAS threads beside them would only spin.
+# Where Python writes no bytecode, each child process would compile the package again.
 test: .venv/test-installed
+	$(BIN)/python -m compileall -q sdp_psar
 	$(STRICT) OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 
 test-slow: .venv/test-installed
