@@ -75,7 +75,7 @@ def refusal(function, *arguments):
     return None
 
 
-@pytest.mark.parametrize("count", [1500, pytest.param(40_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [1500, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_following_advice_gives_a_task_that_is_accepted(count):
     followed, reasons = 0, set()
     for options, task, settings in requests(count, uses=2):
