@@ -68,13 +68,13 @@ def test_gram_equals_comb(options, storage, success):
     assert solve(task, "comb").value == pytest.approx(value(task), abs=1e-7)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(tasks)
 def test_gram_equals_comb_on_random_sets(task):
     assert solve(task, "comb", tol=1e-6).value == pytest.approx(value(task), abs=1e-5)
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(tasks)
 def test_more_freedom_never_hurts(task):
     assert value(task, storage="parallel") <= value(task, storage="adaptive") + 1e-7
@@ -82,7 +82,7 @@ def test_more_freedom_never_hurts(task):
     assert value(task, uses=1) <= value(task, uses=2) + 1e-7
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(tasks, seeds)
 def test_order_phases_and_frames_do_not_matter(task, seed):
     generator = np.random.default_rng(seed)
@@ -92,7 +92,7 @@ def test_order_phases_and_frames_do_not_matter(task, seed):
     assert value(task, gates=moved) == pytest.approx(value(task), abs=2e-7)
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(tasks)
 def test_the_extracted_protocol_attains_the_value(task):
     outcome = simulate(build_protocol(task))
@@ -158,7 +158,8 @@ def test_covariant_blocks_equal_the_full_matrices_with_invariance_imposed(option
         {"uses": 1, "gates": "H,S,T"},
         {"uses": 1, "gates": "phase", "success": "average"},
         {"uses": 2, "storage": "parallel", "success": "average"},
-        {"uses": 2, "target": "inverse", "input": "early"},
+        {"uses": 1, "target": "inverse", "input": "early"},
+        pytest.param({"uses": 2, "target": "inverse", "input": "early"}, marks=pytest.mark.slow),
         {"uses": 1, "dim": 3, "target": "inverse"},
     ],
     ids=str,

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
@@ -17,6 +16,7 @@ from sdp_psar.batch import list_cases, load_results, run_experiment
 from sdp_psar.models.figures import shortfall
 from sdp_psar.protocols import build_protocol, simulate
 from sdp_psar.task.task import family_of
+from tests.sampling import sampled
 
 slow = pytest.mark.slow
 TARGETS = ["same", "inverse", "transpose", "conjugate"]
@@ -131,9 +131,13 @@ def test_values_from_a_prototype(task, expected):
     assert value(task) == pytest.approx(expected, abs=1e-6)
 
 
-@settings(max_examples=20)
-@given(
-    st.sampled_from([(1, 1), (2, 1), (1, 2)]), st.sampled_from(["unitary", "phase"]), shapes, goals
+@sampled(
+    st.sampled_from([(1, 1), (2, 1), (1, 2)]),
+    st.sampled_from(["unitary", "phase"]),
+    shapes,
+    goals,
+    quick=8,
+    slow=20,
 )
 def test_three_models_agree_on_a_group(counts, gates, shape, goal):
     task = Task(counts[0], copies=counts[1], gates=gates, **shape, **goal)
@@ -142,8 +146,7 @@ def test_three_models_agree_on_a_group(counts, gates, shape, goal):
     assert value(task, covariant=True) == pytest.approx(expected, abs=2e-7)
 
 
-@settings(max_examples=10)
-@given(seeds, shapes, goals)
+@sampled(seeds, shapes, goals, quick=4, slow=10)
 def test_two_models_agree_on_a_finite_set(seed, shape, goal):
     task = Task(1, gates=random_gates(seed), **shape, **goal)
     assert value(task, "comb") == pytest.approx(value(task), abs=2e-7)
@@ -154,8 +157,7 @@ def test_a_design_has_the_values_of_the_group():
     assert value(task, gates="clifford") == pytest.approx(value(task), abs=2e-7)
 
 
-@settings(max_examples=8)
-@given(seeds, shapes)
+@sampled(seeds, shapes, quick=3, slow=8)
 def test_success_falls_as_the_fidelity_rises(seed, shape):
     task = Task(1, gates=random_gates(seed, 3), **shape)
     values = [value(task, fidelity=each) for each in (0.5, 0.9, 0.999, 1)]
@@ -163,8 +165,13 @@ def test_success_falls_as_the_fidelity_rises(seed, shape):
     assert values[-1] == pytest.approx(value(task), abs=1e-12)
 
 
-@settings(max_examples=8)
-@given(seeds, st.sampled_from(["equal", "average"]), st.sampled_from([1e-9, 1e-6, 1e-3]))
+@sampled(
+    seeds,
+    st.sampled_from(["equal", "average"]),
+    st.sampled_from([1e-9, 1e-6, 1e-3]),
+    quick=4,
+    slow=8,
+)
 def test_the_value_does_not_jump_at_a_relation(seed, success, size):
     generator = np.random.default_rng(seed)
     gates = np.array([np.diag([1, np.exp(1j * (at + generator.random() / 2))]) for at in range(3)])
@@ -181,8 +188,7 @@ def test_rounding_adds_no_equation_for_equal_success():
         assert value(task, gates=gates.round(6)) == pytest.approx(value(task), abs=1e-5)
 
 
-@settings(max_examples=6)
-@given(seeds, goals, st.sampled_from(["unitary", None]))
+@sampled(seeds, goals, st.sampled_from(["unitary", None]), quick=3, slow=6)
 def test_noise_never_helps_and_a_trace_of_it_costs_a_trace(seed, goal, gates):
     task = Task(1, gates=gates or random_gates(seed, 3), **goal)
     kraus = haar_gates(1, 4, np.random.default_rng(seed))[0, :, :2].reshape(2, 2, 2)
@@ -203,13 +209,14 @@ def assert_attained(task, **options):
     )
 
 
-@settings(max_examples=25)
-@given(
+@sampled(
     seeds,
     st.integers(1, 2),
     shapes,
     goals,
     st.sampled_from(["finite", "unitary", "covariant", "phase"]),
+    quick=10,
+    slow=25,
 )
 def test_the_protocol_attains_both_figures(seed, uses, shape, goal, kind):
     gates = {"finite": random_gates(seed), "covariant": "unitary"}.get(kind, kind)
@@ -280,6 +287,7 @@ def test_channels_for_each_gate_must_be_as_many():
 
 
 @pytest.mark.parametrize("name", ["kraus.txt", "kraus.npy"])
+@pytest.mark.usefixtures("no_workers")
 def test_kraus_operators_from_a_file(tmp_path, name):
     (tmp_path / "kraus.txt").write_text(
         "K0 = [1 0; 0 sqrt(0.9)];\nK1 = [0 sqrt(0.1); 0 0];", encoding="utf-8"
@@ -342,7 +350,7 @@ def test_many_copies_are_refused_before_they_are_counted(options):
 @pytest.mark.parametrize(
     ("options", "best"),
     [
-        ({"noise": "depolarizing:0.1"}, 1 - 0.75 * 0.1),
+        pytest.param({"noise": "depolarizing:0.1"}, 1 - 0.75 * 0.1, marks=slow),
         # Keeping only the antisymmetric part of gate and input gives 2/(d(d−1)).
         ({"dim": 3, "target": "inverse"}, 1 / 3),
         ({"dim": 3, "target": "inverse", "covariant": True}, 1 / 3),

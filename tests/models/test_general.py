@@ -4,13 +4,13 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdp_psar import Task, solve
 from sdp_psar.algebra.haar import haar_gates
 from sdp_psar.models import general as _general
 from sdp_psar.protocols import build_protocol, load_protocol, save_protocol, simulate
+from tests.sampling import sampled
 
 
 def general(uses, dim=2, **options):
@@ -52,13 +52,14 @@ def test_with_noise(solved):
         assert found == pytest.approx(expected, abs=1e-6)
 
 
-@settings(max_examples=10)
-@given(
+@sampled(
     st.integers(0, 10**6),
     st.integers(3, 6),
     st.sampled_from(["late", "early"]),
     st.sampled_from(["same", "inverse"]),
     st.sampled_from([{}, {"success": "average"}, {"probability": 1}]),
+    quick=4,
+    slow=10,
 )
 def test_a_circuit_is_a_process(solved, seed, count, arrival, target, options):
     gates = haar_gates(count, 2, np.random.default_rng(seed))

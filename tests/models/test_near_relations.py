@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdp_psar import PsarWarning, Result, Task, solve
@@ -12,6 +11,7 @@ from sdp_psar.algebra.haar import haar_gates
 from sdp_psar.families.finite.conditions import Conditions
 from sdp_psar.protocols import build_protocol, simulate
 from sdp_psar.system.errors import spelt_for_python
+from tests.sampling import sampled
 
 METHODS = [{}, {"model": "comb"}, {"model": "comb", "frontend": "picos"}]
 TILTED = "RX(1),RX(2),RX(3),U3(0.5,-1.5708,1.5708)"
@@ -98,8 +98,7 @@ def test_close_phase_gates_are_as_hard_as_all(uses, count, step):
 
 
 @pytest.mark.parametrize("kind", STRUCTURED)
-@settings(max_examples=8)
-@given(seeds, roundings)
+@sampled(seeds, roundings, quick=3, slow=8)
 def test_a_rounded_set_has_the_value_of_the_clean_one(kind, seed, rounding):
     generator = np.random.default_rng(seed)
     clean, uses = STRUCTURED[kind](generator)
@@ -113,16 +112,14 @@ def test_rounded_clifford_gates_in_another_basis():
     assert value(Task(3, gates=gates)) == pytest.approx(0.7, abs=2e-4)
 
 
-@settings(max_examples=15)
-@given(seeds, st.integers(1, 3), st.integers(0, 7))
+@sampled(seeds, st.integers(1, 3), st.integers(0, 7), quick=5, slow=15)
 def test_squeezed_rotations_keep_their_value(seed, uses, exponent):
     generator = np.random.default_rng(seed)
     gates = in_random_basis(commuting(2 * uses + 1, 2, generator, 10.0**-exponent), generator)
     assert attained(Task(uses, gates=gates)) == pytest.approx(uses / (uses + 1), abs=1e-7)
 
 
-@settings(max_examples=10)
-@given(seeds, st.integers(3, 6), roundings)
+@sampled(seeds, st.integers(3, 6), roundings, quick=4, slow=10)
 def test_a_generic_set_keeps_its_own_value(seed, count, rounding):
     clean = haar_gates(count, 2, np.random.default_rng(seed))
     gates, precision = rounded(clean, rounding)
@@ -162,9 +159,10 @@ def test_exact_gates_stay_while_rounded_ones_move():
     assert abs(gates.matrices - gates.as_read.matrices)[:3].max() < 1e-15
 
 
-def test_an_ambiguous_relation_has_no_value_and_runs_no_solver():
+@pytest.mark.parametrize("stride", [10, pytest.param(1, marks=pytest.mark.slow)])
+def test_an_ambiguous_relation_has_no_value_and_runs_no_solver(stride):
     gates = "RX(1),RX(2),RX(3),RX(4),U3(0.5,-1.5708,1.5708)"
-    precisions = np.geomspace(1e-7, 1e-5, 30)
+    precisions = np.geomspace(1e-7, 1e-5, 30)[::stride]
     results = [solve(Task(1, gates=gates, gate_precision=each)) for each in precisions]
     outcomes = [round(result.value, 6) if result.value else result.status for result in results]
     assert list(dict.fromkeys(outcomes)) == [0.333333, "ambiguous", 0.5]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import sdp_psar as psar
 from sdp_psar import InputError, TooLargeError
 from sdp_psar.cli import main
+from tests.sampling import sampled
 
 qiskit = pytest.importorskip("qiskit")
 pytestmark = pytest.mark.filterwarnings("ignore::sdp_psar.PsarWarning")
@@ -124,8 +125,7 @@ ANGLES_OF_2 = st.recursive(
 )
 
 
-@settings(max_examples=150)
-@given(ANGLES_OF_2)
+@sampled(ANGLES_OF_2, quick=50, slow=150)
 def test_an_angle_of_version_2_is_qiskits(angle):
     text = f"{TWO}rx({angle}) q[0];"
     try:
