@@ -98,10 +98,8 @@ def test_another_install_on_a_worker_is_refused_first(cluster, psar):
             assert not worker.children()
 
 
-@pytest.mark.parametrize(
-    "cause",
-    [pytest.param("cannot load sdp_psar", marks=pytest.mark.slow), "has sdp_psar source code 99"],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("cause", ["cannot load sdp_psar", "has sdp_psar source code 99"])
 def test_a_worker_that_joins_later_is_checked_too(cluster, psar, cause):
     (psar.folder / "sweep.toml").write_text("uses = 1", encoding="utf-8")
     process = psar.start("run sweep.toml --scheduler", cluster.scheduler())
@@ -118,6 +116,7 @@ def test_a_scheduler_without_the_package_is_refused(cluster, psar):
     assert "scheduler cannot load" in psar.refuses("run sweep.toml --scheduler", address)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_one_line(cluster, psar):
     (psar.folder / "sweep.toml").write_text("uses = 1", encoding="utf-8")
     process = psar.start("run sweep.toml --scheduler", cluster.scheduler())
@@ -139,6 +138,7 @@ def test_a_case_whose_workers_are_lost_is_not_stored(cluster, psar):
     assert stored_nothing(psar)
 
 
+@pytest.mark.slow
 def test_a_job_that_is_ended_leaves_no_crash(cluster, psar, wait_until):
     (psar.folder / "sweep.toml").write_text("uses = 1", encoding="utf-8")
     address, worker = cluster.scheduler(), cluster.worker()

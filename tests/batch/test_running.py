@@ -102,7 +102,7 @@ def test_failures_are_retried_when_asked_or_when_a_limit_changes(config, out):
 
 
 @pytest.mark.usefixtures("stalled")  # So that the run cannot end before it is killed.
-@pytest.mark.parametrize("stored", [0, pytest.param(1, marks=pytest.mark.slow), 6])
+@pytest.mark.parametrize("stored", [*(pytest.param(x, marks=pytest.mark.slow) for x in (0, 1)), 6])
 def test_a_killed_run_is_completed(config, out, psar, wait_until, all_gone, monkeypatch, stored):
     # The kill may come in the middle of a write, whose turn the next run would wait out.
     monkeypatch.setattr("sdp_psar.runs.locks.ABANDONED", 0.05)
@@ -119,7 +119,7 @@ def test_a_killed_run_is_completed(config, out, psar, wait_until, all_gone, monk
 
 
 @pytest.mark.skipif(os.name != "posix", reason="signals a process group")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGINT", pytest.param("SIGKILL", marks=pytest.mark.slow)])
 def test_a_long_case_does_not_outlive_its_run(config, out, psar, stalled, all_gone, name):
     number = getattr(signal, name)
     process = psar.start("run --jobs 1", config(STALLING))

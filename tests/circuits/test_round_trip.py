@@ -122,6 +122,7 @@ def test_a_protocol_of_format_3_counts_as_arrays(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_workers")
 def test_the_file_resets_all_but_its_input_and_runs_as_a_state_vector(tmp_path, capsys):
     out = tmp_path / "c.qasm"
     arguments = ["-N", "1", "--gates", "X,Z", "--targets", "CNOT,CZ", "--gate", "X"]
@@ -136,6 +137,7 @@ def test_the_file_resets_all_but_its_input_and_runs_as_a_state_vector(tmp_path, 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--no-reset"]])
+@pytest.mark.usefixtures("no_workers")
 def test_a_label_has_no_input_to_keep(tmp_path, loaded, flags):
     out = tmp_path / "c.qasm"
     arguments = ["-N", "1", "--channels", "damping:0.3,flip:0.2", "--gate", "flip:0.2", *flags]

@@ -51,6 +51,7 @@ def test_a_finite_set_is_retrieved_with_the_solved_probability(loaded, options, 
         assert file.figures(gate, target, seed) == near((result.value, 1))
 
 
+@pytest.mark.slow
 def test_four_uses_invert_any_qubit_gate_with_certainty(loaded):
     file = loaded(text_of(build_protocol(Task(4, target="inverse", input="early"))), 4, early=True)
     assert not file.flag

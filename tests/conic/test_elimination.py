@@ -56,7 +56,7 @@ def test_six_uses_fit_in_five_gigabytes_and_still_go_to_scs():
     assert route(Task(4, **DEPOLARIZED), Settings()).solvers[0] == "interior"
 
 
-@pytest.mark.parametrize("uses", [12, 13, 10**9])
+@pytest.mark.parametrize("uses", [pytest.param(12, marks=pytest.mark.slow), 13, 10**9])
 @pytest.mark.parametrize("options", [DEPOLARIZED, {"channels": "measurement"}])
 def test_absurd_sizes_are_refused(uses, options):
     with pytest.raises(TooLargeError):

@@ -39,13 +39,17 @@ def keeps_its_optimum(reduction):
     return regrouping.program
 
 
-def test_close_rotations_keep_their_maps_and_their_value(monkeypatch):
+def test_close_rotations_keep_their_maps():
     task = Task(11, gates=ROTATIONS, **AVERAGE)
     structure = interior._cheapest(reduction_of(task).program).structure
     terms = [(structure.rows[at], x) for terms in structure.terms for at, x in terms.items()]
     assert max(rows.stop - rows.start for rows in structure.rows) == 12**2
     assert all(isinstance(term, Kraus) for rows, term in terms if rows.stop - rows.start >= 8**2)
 
+
+@pytest.mark.slow
+def test_close_rotations_keep_their_value(monkeypatch):
+    task = Task(11, gates=ROTATIONS, **AVERAGE)
     kept = solve(task)
     monkeypatch.setattr(interior, "regrouped", lambda *_: None)
     flat = solve(task)
@@ -76,7 +80,10 @@ def test_a_few_tiny_blocks_stay_in_one_matrix():
     [
         Task(8, gates=ROTATIONS, probability=1),
         Task(8, gates=ROTATIONS, success="average"),
-        Task(7, gates=ROTATIONS, input="early", target="inverse", **AVERAGE),
+        pytest.param(
+            Task(7, gates=ROTATIONS, input="early", target="inverse", **AVERAGE),
+            marks=pytest.mark.slow,
+        ),
         Task(8, gates=ROTATIONS, storage="parallel", **AVERAGE),
         Task(4, **PAIR),
         Task(7, storage="parallel", **PAIR),
@@ -113,7 +120,7 @@ def test_interleaved_sectors_of_unequal_sides(sizes, hermitian):
     assert {each.sides[0] for each in maps} == {size for size in sizes if size > 6}
 
 
-@pytest.mark.parametrize("presolve", [True, False])
+@pytest.mark.parametrize("presolve", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_path_that_stalls_just_short_is_finished_with_care(presolve):
     """The blocks have traces near 2^N here, so rounding comes close to the tolerance."""
     gates = ",".join(f"RZ({k}/6)" for k in range(-6, 7))

@@ -89,10 +89,19 @@ def test_parallel_blocks_are_representations_in_the_tensor_power(group, dim, use
         assert np.allclose(power @ block.embeddings(), block.embeddings() @ inside)
 
 
-@pytest.mark.parametrize(("group", "dim"), [(UnitaryGates, 2), (UnitaryGates, 3), (PhaseGates, 3)])
+SMALL_GROUPS = [(UnitaryGates, 2), (UnitaryGates, 3), (PhaseGates, 3)]
+
+
 @pytest.mark.parametrize("kind", ["same", "inverse", "transpose", "conjugate"])
 @pytest.mark.parametrize(
-    ("uses", "copies"), [(1, 1), (2, 1), pytest.param(2, 2, marks=pytest.mark.slow)]
+    ("group", "dim", "uses", "copies"),
+    [
+        *((*group, 1, 1) for group in SMALL_GROUPS),
+        (UnitaryGates, 2, 2, 1),
+        pytest.param(UnitaryGates, 3, 2, 1, marks=pytest.mark.slow),
+        (PhaseGates, 3, 2, 1),
+        *(pytest.param(*group, 2, 2, marks=pytest.mark.slow) for group in SMALL_GROUPS),
+    ],
 )
 def test_no_multiplier_is_missed(group, dim, kind, uses, copies):
     # On enough random gates, the multipliers can be found by linear algebra alone.

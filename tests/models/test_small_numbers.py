@@ -31,7 +31,9 @@ def thermal_pair(time):
     [
         (1, {"channels": thermal_pair(1e-5)}, 0.5939713),
         (1, {"channels": thermal_pair(0.01)}, 0.5940673),
-        (50, {"gates": "I,RZ(0.001)", "storage": "parallel"}, 0.9994441),
+        pytest.param(
+            50, {"gates": "I,RZ(0.001)", "storage": "parallel"}, 0.9994441, marks=pytest.mark.slow
+        ),
         (
             20,
             {"gates": "I,RZ(1e-6)", "storage": "parallel", "probability": 1, **LABEL},

@@ -218,6 +218,7 @@ def test_the_commands_name_the_channels_and_the_value(psar):
     assert json.loads((psar.folder / "p.json").read_text(encoding="utf-8"))["format_version"] == 3
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_sweep_stores_the_proof(tmp_path):
     sweep(uses=1, gates="H,S", noise="flip:0.1", probability=1, certificate=True, folder=tmp_path)
     (path,) = tmp_path.glob("certificates/*.json")

@@ -25,14 +25,15 @@ def test_a_solve_that_fails_on_the_jump_is_ambiguous(solver):
     assert (result.status, result.value) == ("ambiguous", None)
 
 
-def test_threads_do_not_share_a_precision():
+@pytest.mark.parametrize("rounds", [2, pytest.param(6, marks=pytest.mark.slow)])
+def test_threads_do_not_share_a_precision(rounds):
     def value(gates):
         return solve(Task(1, gates=gates)).value
 
     sets = ["I,Z,S,RX(1e-150)", "H,S,T", "I,X,Y,S"]
     alone = list(map(value, sets))
     with ThreadPoolExecutor(6) as pool:
-        assert list(pool.map(value, sets * 6)) == pytest.approx(alone * 6, abs=1e-7)
+        assert list(pool.map(value, sets * rounds)) == pytest.approx(alone * rounds, abs=1e-7)
 
 
 @pytest.mark.parametrize("gates", ["unitary", "H,S,T"])
@@ -53,11 +54,13 @@ def test_a_saved_protocol_is_held_to_its_solved_value(tmp_path):
     assert simulate(weaker).failures == ("its success probability misses 0.4 by 2.0e-01",)
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_model_asks_for_the_solved_protocol(capsys):
     assert main(["simulate", "-N", "1", "--model", "comb", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["protocol"] == "solved"
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_sampled_mean_has_an_error_bar(capsys, tmp_path):
     options = {"probability": 1, "success": "average"}
     protocol = build_protocol(Task(1, gates="H,S,T", **options))

@@ -64,14 +64,19 @@ def test_values_from_close_rank_decisions_are_flagged_and_redone(psar):
     psar("report copy")
 
 
-@pytest.mark.usefixtures("no_workers")
-def test_values_that_hid_in_small_numbers_are_flagged_and_redone(psar):
+def test_values_that_hid_in_small_numbers_are_flagged(psar):
     copy = shutil.copytree(FOURTH / "small", psar.folder / "copy")
-    before = read_records(copy)
     assert psar("report copy", code=1).stdout.count("may be wrong") == 5
     assert "0.5000039" not in (copy / "report.md").read_text(encoding="utf-8")
     with pytest.warns(PsarWarning, match="very weak noise"):
         load_results(copy)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_workers")
+def test_values_that_hid_in_small_numbers_are_redone(psar):
+    copy = shutil.copytree(FOURTH / "small", psar.folder / "copy")
+    before = read_records(copy)
     summary = run_experiment(copy / "sweep.toml", copy)
     assert (summary.ran, summary.earlier) == (5, 0)
     after = {record["case"]: record for record in read_records(copy)}
