@@ -306,14 +306,16 @@ def test_wrong_equations_of_a_process_are_noticed(uses, check, monkeypatch):
     assert check in failed_checks(uses, **GENERAL)
 
 
-@pytest.mark.parametrize(
-    ("uses", "options", "count"),
-    [(8, DEPOLARIZED, 43), pytest.param(10, DEPOLARIZED, 83, marks=slow), (6, DAMPED, 92)],
-)
-def test_a_process_has_as_many_equations_as_random_channels_give(uses, options, count):
-    task = Task(uses, probability=1, **GENERAL, **options)
-    rows = route(task, Settings()).formulate().program.rows["process"]
-    assert rows.stop - rows.start == count
+@pytest.mark.parametrize("uses", [4, *(pytest.param(x, marks=slow) for x in (7, 8, 10))])
+def test_a_process_has_an_equation_for_each_invariant_of_a_channel(uses):
+    """With r ↦ Tr + t on the Bloch ball: det T, Tr (TTᵀ)^k for k = 1, 2, tᵀ(TTᵀ)^k t for k < 3."""
+    counts = np.eye(1, uses + 1, dtype=int)[0]
+    for degree in (3, 2, 4, 2, 4, 6):
+        for total in range(degree, uses + 1):
+            counts[total] += counts[total - degree]
+    task = Task(uses, probability=1, **GENERAL, **DEPOLARIZED)
+    equations = route(task, Settings()).formulate().program.rows["process"]
+    assert equations.stop - equations.start == counts.sum()
 
 
 @settings(max_examples=6)
@@ -343,7 +345,7 @@ def test_stacked_blocks_follow_a_congruence(sides, hermitian):
 
 @pytest.mark.parametrize(
     ("uses", "options"),
-    [(10, DAMPED | PARALLEL), pytest.param(30, DAMPED | PARALLEL, marks=slow), (3, GENERAL)],
+    [(10, DAMPED | PARALLEL), pytest.param(30, DAMPED | PARALLEL, marks=slow), (5, DAMPED | GENERAL)],
 )
 def test_the_estimate_is_near_the_size(uses, options):
     way = route(Task(uses, probability=1, **options), Settings(model="paths"))

@@ -30,7 +30,7 @@ _VARIABLE_BYTES = 400  # variable, in its forms and its maps
 _KEPT_BYTES = 25  # entry of the powers that a process keeps
 _TRACE_BYTES = 60  # pair of entries of a process's block, in the maps of its traces
 # A process has about one equation for so many entries.
-_ENTRIES_PER_EQUATION = 8
+_ENTRIES_PER_EQUATION = 4
 # The nonzero entries of the matrix and its factor for each variable, without those in a block.
 _NONZEROS_PER_ENTRY = 2.0
 # Beyond this side, a block is dear for Clarabel, which factors its square.
