@@ -20,6 +20,7 @@ _NOISY = f"--gates H,S,T --noise damping:0.3 {_AVERAGE}"
 _PAIR = f"--channels damping:0.67,flip:0.13 --target label {_AVERAGE}"
 _DEPHASINGS = f"--channels dephasing:0.1,dephasing:0.3 --target label {_AVERAGE}"
 _DEPOLARIZED = "--probability 1 --noise depolarizing:0.1"
+_DAMPED = "--probability 1 --noise damping:0.1"
 _ROTATIONS = f"-N 14 --gates ROTATIONS {_AVERAGE}"
 # A case, another, and how many times as fast the first must be.
 SPEED_UPS = [("-N 10", "-N 10 --no-presolve", 8), (_ROTATIONS, f"{_ROTATIONS} --no-presolve", 1)]
@@ -91,6 +92,22 @@ SOLVES = {
         Case("-N 4 --probability 1 --noise damping:0.1", 15, 4000),
         Case("-N 6 --probability 1 --channels measurement", 30, 4000),
         Case("-N 7 --probability 1 --channels measurement", megabytes=4000, slow=True),
+    ],
+    ("Permuted uses", ""): [
+        Case(f"-N 12 {_DEPOLARIZED} --storage parallel", 15, 4000),
+        Case(f"-N 16 {_DEPOLARIZED} --storage parallel"),
+        Case(f"-N 20 {_DEPOLARIZED} --storage parallel", megabytes=4000, slow=True),
+        Case(f"-N 8 {_DEPOLARIZED} --storage general", 15, 4000),
+        Case(f"-N 10 {_DEPOLARIZED} --storage general", 60, 4000),
+        Case(f"-N 12 {_DEPOLARIZED} --storage general"),
+        Case(f"-N 20 {_DAMPED} --storage parallel", 5, 4000),
+        Case(f"-N 40 {_DAMPED} --storage parallel", 40, 4000),
+        Case(f"-N 100 {_DAMPED} --storage parallel", megabytes=4000, slow=True),
+        Case(f"-N 6 {_DAMPED} --storage general", 15, 4000),
+        Case(f"-N 10 {_DAMPED} --storage general"),
+        Case("-N 10 --probability 1 --noise thermal(5,50,40) --storage parallel", 5, 4000),
+        Case("-N 40 --probability 1 --channels measurement --storage parallel", 40, 4000),
+        Case("-N 8 --probability 1 --noise T*H*damping(0.1) --storage parallel"),
     ],
     ("Many parallel uses", ""): [
         Case(f"-N 12 {_PAIR} --storage parallel", 20, 4000),
