@@ -101,14 +101,17 @@ def sweep(
         progress: show a bar on standard error.
         **options: those of `Task` and of `solve`, and `certificate`. A list, a range or an array
             is swept. Matrices are one set of gates or one channel, and numbers one prior.
+            `storage` and `model` may be listed with commas, as in "parallel,adaptive".
             `let={"a": values}` sweeps a number that the other options use, and adds a column `a`.
     """
+    from sdp_psar.runs.experiment import Experiment
     from sdp_psar.runs.runner import swept
     from sdp_psar.runs.table import as_frame
 
     if not isinstance(folder, str | os.PathLike | None):
         raise InputError("the first argument is a folder; name the options, as in uses=[1, 2]")
-    records, remarks = swept(options, None if folder is None else Path(folder), jobs, progress)
+    experiment = Experiment.from_values(options)
+    records, remarks = swept(experiment, None if folder is None else Path(folder), jobs, progress)
     warn_of(remarks)
     return as_frame(records)
 

@@ -60,6 +60,8 @@ def _parameter(option: table.Option, optional: bool, ranges: bool) -> inspect.Pa
     text = option.help
     if ranges and option.short:
         kind, text = str, f"{text} A range such as 1..5 gives a table."
+    elif ranges and option.name in table.COMPARED:
+        text += f" Several, as in {table.COMPARED[option.name]}, give a column each."
     elif option.name in ("gates", "let", *_REPEATED):
         kind, default = list[str], None
     elif default is True:

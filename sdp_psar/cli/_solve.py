@@ -1,13 +1,12 @@
 """psar solve and psar export"""
 
 import re
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from sdp_psar.cli._answer import answer, answer_over_sizes, terms
+from sdp_psar.cli._answer import answer, terms
 from sdp_psar.cli._parameters import ALL_OPTIONS, Json, with_options
 from sdp_psar.cli._terminal import (
     listed,
@@ -22,24 +21,36 @@ from sdp_psar.cli._terminal import (
 from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.engine.result import SOLVED, Result, at_most_in_words
 from sdp_psar.paper.closed_forms import closed_form
-from sdp_psar.system.display import probability, upper_bound
-from sdp_psar.task.options import TASK_OPTIONS
+from sdp_psar.system.display import probability
+from sdp_psar.system.errors import InputError
+from sdp_psar.task.options import COMPARED, TASK_OPTIONS, several
 from sdp_psar.task.records import from_options
 from sdp_psar.task.task import is_exact, objective_of, target_of
-from sdp_psar.task.words import describe, figure_names, unusual_options
+from sdp_psar.task.words import describe, figure_names
 
 _MOST_WEIGHTS = 12
+_RANGE = r"\d+\s*(\.\.+|[-–:]|to)\s*\d+"
 
 
 @with_options(*ALL_OPTIONS, ranges=True)
 def solve(options: dict[str, Any], as_json: Json = False) -> int:
-    """Find the best success probability, fidelity or distance for one task."""
+    """Find the best success probability, fidelity or distance for a task, or compare several."""
     from sdp_psar.runs import jobs
 
     sizes = {name: options[name] for name in ("uses", "dim") if options[name] is not None}
-    if any(re.fullmatch(r"\d+\s*(\.\.+|[-–:]|to)\s*\d+", text) for text in sizes.values()):
-        return _table(options | {name: _number(text) for name, text in sizes.items()}, as_json)
     options |= {name: _number(text) for name, text in sizes.items()}
+    lists = {name: several(name, [options[name]]) for name in COMPARED}
+    compared = [name for name, values in lists.items() if len(values) > 1]
+    options |= {name: values[0] for name, values in lists.items() if name not in compared}
+    if len(compared) > 1:
+        raise InputError(
+            "a table compares either several storages or several models; "
+            "an experiment file or Python's sweep takes both"
+        )
+    if compared or any(re.fullmatch(_RANGE, text) for text in sizes.values()):
+        from sdp_psar.cli._table import table
+
+        return table(options, compared[0] if compared else None, as_json)
     with jobs.early_worker() as worker:
         task, settings = from_options(options)
         with watching() as show:
@@ -55,39 +66,6 @@ def solve(options: dict[str, Any], as_json: Json = False) -> int:
 def _number(text: str) -> int | str:
     """What is no number stays text, for a range or for the message that refuses it."""
     return int(text) if re.fullmatch(r"\s*[+-]?\d{1,100}\s*", text) else text
-
-
-def _table(options: dict[str, Any], as_json: bool) -> int:
-    from sdp_psar.runs.runner import swept
-
-    given = {name: value for name, value in options.items() if value is not None}
-    # A repeated option such as --gates is one set, not a sweep.
-    given |= {name: [value] for name, value in given.items() if isinstance(value, list)}
-    records, remarks = swept(given, None, None, sys.stderr.isatty())
-    print_notices(remarks)
-    results = list(map(Result.from_record, records))
-    if as_json:
-        print_json([result.to_record() for result in results])
-    else:
-        task, known = results[0].task, any(closed_form(result.task) for result in results)
-        words = unusual_options(task, results[0]._settings).values()
-        model = results[0].model
-        fields = {"answer": answer_over_sizes(results), "task": ", ".join([model, *words])}
-        fields |= listed(task)
-        print_fields(fields | {"terms": terms(fields, model)})
-        width = max(len("success probability"), len(objective_of(task).name))
-        line = f"{{:>4}} {{:>3}}  {{:>{width}}}  {{}}".format
-        print()
-        print(line("N", "d", objective_of(task).name, "N/(N−1+d²)" if known else "").rstrip())
-        for result in results:
-            value = result.status if result.value is None else _figure(result, result.value)
-            remark = closed_form(result.task) or ""
-            if result.at_most is not None:
-                remark = f"at most {upper_bound(result.at_most)}"
-            if result.status == "attained":
-                remark = ", ".join(filter(None, ("attained", str(remark))))
-            print(line(result.task.uses, result.task.dim, value, remark).rstrip())
-    return 0 if all(result.status in SOLVED for result in results) else 1
 
 
 def _print(result: Result) -> None:

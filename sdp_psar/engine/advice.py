@@ -49,6 +49,13 @@ class Adviser:
                     waiting.append(longer)
         return None
 
+    def accepts(self, changes: Changes) -> bool:
+        """Is the task accepted with just these changes?"""
+        try:
+            return not isinstance(self.ask(*self._request(changes)), Objection)
+        except InputError:
+            return False
+
     def _new(self, changes: Mapping[str, object]) -> Changes:
         present = vars(self.task) | vars(self.settings)
         return {name: value for name, value in changes.items() if value != present[name]}

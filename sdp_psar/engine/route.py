@@ -14,8 +14,8 @@ from sdp_psar.engine.attempts import fitting_solvers
 from sdp_psar.engine.methods import BY_NAME, METHODS, Method, ProgramMethod, SearchMethod
 from sdp_psar.models.model import Formulation
 from sdp_psar.system.errors import MeaninglessError, Objection
-from sdp_psar.system.resources import memory_budget, require_memory
-from sdp_psar.task.options import OPTIONS, SETTING_OPTIONS
+from sdp_psar.system.resources import memory_budget, require_address_space, too_large
+from sdp_psar.task.options import COMPARED, OPTIONS, SETTING_OPTIONS
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, ensemble_of, family_of, is_searched, objective_of
 
@@ -71,9 +71,11 @@ class Route(ABC):
 
     def fitting(self) -> "Route":
         """Return this route, or refuse it with advice if it would not fit in memory."""
-        what = f"model {self.method.name} at N={self.task.uses}, d={self.task.dim}"
-        advice = "try a smaller N" if self.fits else self._advice()  # Advice takes time to find.
-        require_memory(what, self.memory, advice, self.settings.memory_limit)
+        require_address_space()
+        budget = memory_budget(self.settings.memory_limit)
+        if self.memory > budget:
+            what = f"model {self.method.name} at N={self.task.uses}, d={self.task.dim}"
+            raise too_large(what, self.memory, budget, self._advice())
         return self
 
 
@@ -107,6 +109,8 @@ class ProgramRoute(Route):
             if offers[0].keys() <= {"covariant", *SETTING_OPTIONS}:
                 offer += ", which has the same optimum"
             advice = f"{offer}, or {advice}"
+        if self.task.storage == "adaptive" and (bounds := _bounds(adviser)):
+            advice += f"; or {bounds}"
         # It must be the same question. Under a symmetry, either success has the same optimum.
         harmless = {"ancilla", *SETTING_OPTIONS} | ({"success"} if ensemble.symmetric else set())
         search = adviser.completed({"ancilla": 2})
@@ -171,6 +175,20 @@ def _too_large(way: Route) -> Objection:
     if way.task.storage == "general":
         remedies.append({"storage": "adaptive"})
     return Objection("it does not fit in memory", *remedies)
+
+
+def _bounds(adviser: Adviser) -> str | None:
+    """Offer the storages on either side of the adaptive one, as far as they fit."""
+    models = [{}] if adviser.settings.model == "auto" else [{}, {"model": "auto"}]
+    fitting = [each for each in models if adviser.accepts({"storage": "parallel"} | each)]
+    for model in fitting:
+        if adviser.accepts({"storage": "general"} | model):
+            given = flags({"storage": COMPARED["storage"]} | model)
+            return f"psar solve with {given} bounds the optimum from both sides"
+    if not fitting:
+        return None
+    side = "above" if objective_of(adviser.task).minimised else "below"
+    return f"{flags({'storage': 'parallel'} | fitting[0])} bounds the optimum from {side}"
 
 
 def _chosen(task: Task, settings: Settings) -> Route | Objection:

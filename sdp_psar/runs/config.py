@@ -1,6 +1,7 @@
 """Read and validate an experiment file."""
 
 import difflib
+import functools
 import itertools
 import math
 import re
@@ -16,7 +17,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 from sdp_psar.system.checks import assignments, python_scalar, shown
 from sdp_psar.system.errors import InputError, TooLargeError
 from sdp_psar.system.text import one_line, read_text
-from sdp_psar.task.options import OPTIONS
+from sdp_psar.task.options import COMPARED, OPTIONS, several
 
 MOST_CASES = 100_000
 _ALIASES = {"n": "uses", "d": "dim", "sweeps": "sweep", "certificates": "certificate"}
@@ -49,6 +50,10 @@ def whole_numbers(value: object) -> list[object]:
             raise ValueError(f"{len(span):,} values are more than the {MOST_CASES:,} cases allowed")
         numbers.extend(span)
     return numbers
+
+
+def _compared(name: str, value: object) -> list[object]:
+    return several(name, _listed(value))
 
 
 def _priors(value: object) -> list[object]:
@@ -95,6 +100,10 @@ _SWEPT: dict[str, Any] = {
     name: (_FIELDS.get(option.kind, _Quantities), None) for name, option in OPTIONS.items()
 }
 _SWEPT |= dict.fromkeys(("gates", "channels", "targets", "noise"), (_Sets, None))
+_SWEPT |= {
+    name: (Annotated[list[str] | None, BeforeValidator(functools.partial(_compared, name))], None)
+    for name in COMPARED
+}
 _SWEPT["prior"] = (Annotated[list[Any] | None, BeforeValidator(_priors)], None)
 _SWEPT["let"] = (Annotated[list[Any] | None, BeforeValidator(let_values)], None)
 # The long options of `psar solve`. `Task` and `Settings` check the values themselves.

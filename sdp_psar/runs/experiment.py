@@ -32,7 +32,7 @@ from sdp_psar.system.text import one_line
 from sdp_psar.task.boxes import merges_gates, names_a_group
 from sdp_psar.task.continuous import continuous
 from sdp_psar.task.let import filled_in, names_in, read_let, require_used
-from sdp_psar.task.options import OPTIONS, refuse_range
+from sdp_psar.task.options import COMPARED, OPTIONS, refuse_range, several
 from sdp_psar.task.records import from_options
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, ensemble_of
@@ -47,10 +47,20 @@ _NAME = Path("sweep")
 
 
 @dataclass(frozen=True)
+class Combination:
+    """Options as they were asked for, with the key of their case or else why they have none."""
+
+    options: Mapping[str, Any]
+    key: str = ""
+    refusal: str = ""
+
+
+@dataclass(frozen=True)
 class Experiment:
     config: Config
     cases: list[Case]
     skipped: list[str]
+    combinations: list[Combination]
 
     @classmethod
     def read(cls, path: Path) -> "Experiment":
@@ -78,8 +88,9 @@ class Experiment:
         return Path("results") / self.config.path.stem
 
 
-def _expand(config: Config) -> tuple[list[Case], list[str]]:
-    """Return the cases in order, and a line for each reason why combinations were skipped."""
+def _expand(config: Config) -> tuple[list[Case], list[str], list[Combination]]:
+    """Return the cases in order, a line for each reason to skip some, and what each came from."""
+    combinations: list[Combination] = []
     cases: dict[str, Case] = {}
     skipped: Counter[str] = Counter()
     folder = config.path.parent
@@ -93,6 +104,7 @@ def _expand(config: Config) -> tuple[list[Case], list[str]]:
                     case = _case(_with_let(options, used[number - 1], used, folder), read)
                 except MeaninglessError as error:
                     skipped[error.message] += 1
+                    combinations.append(Combination(options, refusal=error.message))
                     continue
                 if len(ensemble_of(case.task).names) == 1:
                     name = "channels" if case.task.channels else "gates"
@@ -101,6 +113,7 @@ def _expand(config: Config) -> tuple[list[Case], list[str]]:
                     skipped[f"{_why_no_proof(case.task, case.settings)}; the cases still run"] += 1
                 case = case.apart_from(cases.get(case.key))
                 cases[case.key] = _merged(cases[case.key], case) if case.key in cases else case
+                combinations.append(Combination(options, case.key))
             for name, advice in _ONE_AT_A_TIME.items():
                 if len(single[name]) == len(sweep.get(name, ())) > 1:
                     raise InputError(advice)
@@ -108,7 +121,8 @@ def _expand(config: Config) -> tuple[list[Case], list[str]]:
             raise type(error)(one_line(f"{config.path}: sweep {number}: {error.message}")) from None
     if not cases:
         raise InputError(one_line(f"{config.path}: no case has a meaning: {next(iter(skipped))}"))
-    return list(cases.values()), [f"skipped {count}: {why}" for why, count in skipped.items()]
+    reasons = [f"skipped {count}: {why}" for why, count in skipped.items()]
+    return list(cases.values()), reasons, combinations
 
 
 def _names_used(sweep: dict[str, list[Any]], folder: Path) -> set[str]:
@@ -219,13 +233,13 @@ def _values(name: str, value: Any) -> list[Any]:
         value = (
             list(itertools.islice(value, MOST_CASES + 1)) if isinstance(value, Iterator) else value
         )
-        several = isinstance(value, list | tuple) and all(map(_is_channel_set, value))
-        return list(value) if several else [value]
+        is_swept = isinstance(value, list | tuple) and all(map(_is_channel_set, value))
+        return list(value) if is_swept else [value]
     if name in ("gates", "noise"):
-        several = isinstance(value, list | tuple) and all(
+        is_swept = isinstance(value, list | tuple) and all(
             _is_whole(item) or (name == "noise" and is_channel(item)) for item in value
         )
-        return list(value) if several else [value]
+        return list(value) if is_swept else [value]
     value = python_scalar(value)
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
         values = [value]
@@ -233,6 +247,8 @@ def _values(name: str, value: Any) -> list[Any]:
         raise TooLargeError(f"{name} has more values than the {MOST_CASES:,} cases allowed")
     else:
         values = [python_scalar(item) for item in value]
+    if name in COMPARED:
+        return several(name, values)
     if name == "prior" and all(isinstance(item, numbers.Number) for item in values):
         return [values]
     try:

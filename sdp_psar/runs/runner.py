@@ -2,10 +2,9 @@
 
 import contextlib
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
@@ -146,10 +145,9 @@ def run(
 
 
 def swept(
-    options: Mapping[str, Any], folder: Path | None, jobs: int | None, progress: bool
+    experiment: Experiment, folder: Path | None, jobs: int | None, progress: bool
 ) -> tuple[list[Record], list[str]]:
     """Return the records of these cases, and all that their reader should be told."""
-    experiment = Experiment.from_values(options)
     if folder is None and any(case.certificate for case in experiment.cases):
         raise InputError("certificates are files, so give the sweep a folder")
     with contextlib.ExitStack() as stack:

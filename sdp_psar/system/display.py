@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import TextIO
 
 _HANDLER = "sdp_psar.spell"
@@ -27,6 +28,12 @@ def probability(value: float, tol: float) -> str:
     """Write no more digits than a check within 10·tol supports."""
     digits = max(1, math.floor(-math.log10(10 * tol) + _LOGARITHM_ROUNDING))
     return f"{value:z.{digits}f}"
+
+
+def rounded_bound(value: float, tol: float, *, up: bool) -> str:
+    """Write as many digits as `probability` does, rounded so that they are still a bound."""
+    last_digit = Decimal(probability(0, tol))
+    return f"{Decimal(value).quantize(last_digit, ROUND_CEILING if up else ROUND_FLOOR):zf}"
 
 
 def upper_bound(value: float) -> str:

@@ -39,6 +39,8 @@ _FLAG = re.compile(
 )
 # The check of a single value starts with the option's name, without the dashes.
 _SUBJECT = re.compile(r"(?:^|(?<=: ))[a-z-]+(?= must )")
+# Advice to compare, which in Python is not for `solve`.
+_COMPARISON = re.compile(r"psar solve with --(\w+) (\w+(?:,\w+)+)")
 # Advice to put a prefix on a file.
 _PREFIX = re.compile(r"(?<![^\s(])(kraus|choi|superoperator|ptm|chi|povm):FILE\b")
 
@@ -51,6 +53,7 @@ def spelt_for_python(message: str) -> str:
     """
     message = _SUBJECT.sub(_as_subject, message)
     message = _PREFIX.sub(r'sdp_psar.channel(…, form="\1")', message)
+    message = _COMPARISON.sub(r'sweep with \1="\2"', message)
     return _FLAG.sub(_as_argument, message)
 
 

@@ -191,7 +191,11 @@ def require_memory(what: str, needed: float, advice: str, limit: float | None = 
     require_address_space()
     budget = memory_budget(limit)
     if needed > budget:
-        raise TooLargeError(
-            f"{what} needs an estimated {format_bytes(needed)} of memory "
-            f"({format_bytes(budget)} may be used); {advice}"
-        )
+        raise too_large(what, needed, budget, advice)
+
+
+def too_large(what: str, needed: float, budget: float, advice: str) -> TooLargeError:
+    return TooLargeError(
+        f"{what} needs an estimated {format_bytes(needed)} of memory "
+        f"({format_bytes(budget)} may be used); {advice}"
+    )

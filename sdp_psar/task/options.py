@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -10,7 +10,7 @@ from sdp_psar.conic.solvers.catalogue import SOLVERS
 from sdp_psar.families.metrics import METRICS
 from sdp_psar.families.targets import SAME, TARGETS
 from sdp_psar.system import checks
-from sdp_psar.system.errors import ARGUMENTS, Argument
+from sdp_psar.system.errors import ARGUMENTS, Argument, InputError
 
 DEFAULT_TOLERANCE = 1e-8
 
@@ -327,6 +327,8 @@ ARGUMENTS.update(
     for flag in (option.flag, option.short)
     if flag
 )
+# The options whose values may be listed with commas, each with an example.
+COMPARED = {"storage": "parallel,adaptive,general", "model": "gram,lp"}
 _SWEEPS = {
     "fidelity": "0.8, 0.85, 0.9",
     "probability": "0.8, 0.85, 0.9",
@@ -343,8 +345,32 @@ TASK_OPTIONS = names("question", "strategy")
 SETTING_OPTIONS = names("method", "limit")
 
 
+def several(name: str, values: Iterable[Any]) -> list[Any]:
+    """Expand the texts with commas among the values of an option in `COMPARED`.
+
+    >>> several("model", ["Gram, lp", "comb"])
+    ['gram', 'lp', 'comb']
+    """
+    expanded: list[Any] = []
+    for value in values:
+        if isinstance(value, str) and "," in value:
+            words = [word.strip() for word in value.split(",") if word.strip()] or [value]
+            expanded += dict.fromkeys(map(OPTIONS[name].check, words))
+        else:
+            expanded.append(value)
+    return expanded
+
+
 def refuse_range(name: str, value: object) -> None:
-    """Say how to sweep an option that takes one number, if it was given several."""
+    """Say how to sweep an option that takes one value, if it was given several."""
+    if (
+        name in COMPARED
+        and len(value if isinstance(value, list | tuple) else several(name, [value])) > 1
+    ):
+        raise InputError(
+            f"a single task has one {name}, not {checks.shown(value)}; to compare several, give "
+            "them to psar solve, to an experiment file or to Python's sweep"
+        )
     if OPTIONS[name].kind not in (str, bool):
         example = f"{name} = [{_SWEEPS.get(name, '2, 3, 4')}]"
         checks.refuse_range(name, value, example)
