@@ -1,10 +1,11 @@
 """Say which curve is which, so that it can be told in grey print too."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
@@ -15,6 +16,8 @@ from sdp_psar.report.figures import COLOURS, DASHES, plot_text
 from sdp_psar.report.markers import Markers
 from sdp_psar.report.series import value_of
 from sdp_psar.report.sweep import Sweep
+
+Entry: TypeAlias = tuple[Artist, str]
 
 # A longer label of a curve goes to the legend.
 _LONGEST_LABEL = len("$N=1000$")
@@ -40,11 +43,17 @@ def tag(curve: str) -> str:
     return f"_{curve}"
 
 
-def name_curves(drawing: Figure, panels: Sequence[Axes], markers: Markers, known: bool) -> Legend:
-    """Name each curve at its end, or else give each its own dashes. Returns the legend."""
+def name_curves(
+    drawing: Figure, panels: Sequence[Axes], markers: Markers, further: Sequence[Entry]
+) -> Legend:
+    """Name each curve at its end, or else give each its own dashes. Returns the legend.
+
+    It ends with the `further` entries.
+    """
     sweep = markers.sweep
     labelled = len(sweep.panels) == 1 and _label_ends(panels[0], markers)
-    several, entries = len(sweep.curves) > 1, []
+    several = len(sweep.curves) > 1
+    entries: list[Entry] = []
     dashed = several and not labelled
     for at, curve in enumerate([] if labelled else sweep.curves):
         dashes = _CURVE_DASHES[at % len(_CURVE_DASHES)]
@@ -57,9 +66,7 @@ def name_curves(drawing: Figure, panels: Sequence[Axes], markers: Markers, known
         colour = "black" if several else colour_of(sweep, "", style)
         look: dict[str, Any] = markers.look(style) | ({"linestyle": "none"} if dashed else {})
         entries.append((Line2D([], [], color=colour, **look), plot_text(style)))
-    if known:
-        entries.append((Line2D([], [], color="black", linewidth=0.6), "$N/(N-1+d^2)$"))
-    return _add_legend(drawing, entries)
+    return add_legend(drawing, [*entries, *further])
 
 
 def _set_dashes(panels: Sequence[Axes], curve: str, dashes: Any) -> None:
@@ -118,7 +125,7 @@ def _is_nearest_its_curve(label: Annotation, axes: Axes) -> bool:
     return all(np.linalg.norm(each - start, axis=1).min() > own + margin for each in points)
 
 
-def _add_legend(drawing: Figure, entries: list[tuple[Line2D, str]]) -> Legend:
+def add_legend(drawing: Figure, entries: Sequence[Entry]) -> Legend:
     """Use as many columns as fit under the figure."""
     for columns in (3, 2, 1):
         legend = drawing.legend(

@@ -1,29 +1,33 @@
 """Draw values against the option that was swept, with their distance from the closed form."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from sdp_psar.engine.methods import Chain
 from sdp_psar.engine.result import Result
+from sdp_psar.report import storages
 from sdp_psar.report.axes import AXES, MEMORY, SIZES, number_on
 from sdp_psar.report.document import Picture
 from sdp_psar.report.figures import COLUMN_INCHES, RESOLUTION, figure, plot_text
-from sdp_psar.report.labels import colour_of, name_curves, tag
+from sdp_psar.report.labels import Entry, colour_of, name_curves, tag
 from sdp_psar.report.markers import MOST_METHODS, Markers, markers_for, panel_columns
 from sdp_psar.report.series import (
     ClosedForm,
     bounded_by_precision,
     by_question,
     searched,
+    shows_error,
     solved,
     value_of,
 )
@@ -38,6 +42,9 @@ from sdp_psar.report.sweep import (
 )
 from sdp_psar.system.errors import InputError
 
+# For each panel, the tasks that have several storages, with the label of their curve.
+_Lines: TypeAlias = dict[str, list[tuple[str, storages.Line]]]
+
 # An axis of differences reaches at least this high, so that agreement looks small.
 _LEAST_DIFFERENCE = 1e-7
 # An axis of distances is no shorter, so that the solver's error never fills it.
@@ -48,8 +55,8 @@ _LEAST_SPAN = 0.02
 _ROOM = 0.06
 # A chance of error that falls by more than this factor gets a logarithmic panel of its own.
 _WIDE_ERRORS = 10
-# Within this many tolerances of 1, the error that a value shows is the solver's.
-_SOLVER_NOISE = 100
+# Curves that stay within this share of the y axis are less than a marker apart.
+_COINCIDING = 0.05
 # Sizes that span more than this factor get a logarithmic axis.
 _LINEAR_SPAN = 40
 _BOUND_BAR: dict[str, Any] = {"fmt": "none", "elinewidth": 0.6, "capsize": 2, "capthick": 0.6}
@@ -87,22 +94,76 @@ def draw_results(
         raise InputError(f"one figure can tell at most {MOST_METHODS} methods apart")
     drawing.set_layout_engine("constrained")
     errors = not known and _errors_fall_far(sweep)
-    panels, height = _panels(drawing, sweep, known, errors)
+    lines = {} if known else _storage_lines(sweep)
+    close = _coinciding(sweep, lines)
+    panels, below, height = _panels(drawing, sweep, known, errors, close)
     markers = markers_for(sweep, joined=not known)
     for axes, name in zip(panels, sweep.panels, strict=False):
         _draw_panel(axes, sweep, name, markers)
+        for curve, line in lines.get(name, ()):
+            storages.draw_band(axes, line, sweep.place, _band_colour(sweep, curve))
+    further: list[Entry] = []
     if known:
         _draw_closed_form(panels[0], panels[1], sweep, markers, closed_form)
+        further.append((Line2D([], [], color="black", linewidth=0.6), "$N/(N-1+d^2)$"))
     if errors:
-        _draw_errors(panels[1], sweep, markers)
+        _draw_errors(panels[1], sweep, markers, lines.get("", []))
+    for name, axes in below.items():
+        _draw_gains(axes, markers, name, close[name])
+    if storages.has_band(_all(lines)):
+        further.append(storages.band_entry())
 
     drawing.set_size_inches(COLUMN_INCHES, height)
-    around: list[Artist] = [name_curves(drawing, panels, markers, known)]
+    around: list[Artist] = [name_curves(drawing, [*panels, *below.values()], markers, further)]
     if heading := "\n".join(filter(None, [plot_text(title), fixed_options(sweep, title)])):
         around.append(drawing.suptitle(heading, fontsize=9))
     pixels_around = sum(artist.get_window_extent().height for artist in around)
     drawing.set_figheight(height + pixels_around / drawing.dpi)
-    return _caption(sweep, markers, known, errors)
+    return " ".join([_caption(sweep, markers, known, errors), *_storage_caption(lines, close)])
+
+
+def _storage_lines(sweep: Sweep) -> _Lines:
+    """Storages compare only where each has the same place, which an outcome need not give them."""
+    if sweep.against != sweep.along or sweep.against in MEMORY:
+        return {}
+    return {
+        name: [
+            (curve, line)
+            for curve, styles in curves.items()
+            for line in storages.lines_of(itertools.chain(*styles.values()), sweep.place)
+            if storages.gains(line)
+        ]
+        for name, curves in sweep.panels.items()
+    }
+
+
+def _all(lines: _Lines) -> list[storages.Line]:
+    return [line for panel in lines.values() for _, line in panel]
+
+
+def _coinciding(sweep: Sweep, lines: _Lines) -> _Lines:
+    """Keep the lines in which two storages would be drawn on top of each other."""
+    bottom, top = _value_range(sweep)
+
+    def coincides(line: storages.Line) -> bool:
+        return storages.closest(line) < _COINCIDING * (top - bottom)
+
+    kept = {name: [each for each in panel if coincides(each[1])] for name, panel in lines.items()}
+    return {name: panel for name, panel in kept.items() if panel}
+
+
+def _band_colour(sweep: Sweep, curve: str) -> Any:
+    return colour_of(sweep, curve, "") if len(sweep.curves) > 1 else "0.3"
+
+
+def _storage_caption(lines: _Lines, close: _Lines) -> list[str]:
+    sentences = [storages.BAND_CAPTION] if storages.has_band(_all(lines)) else []
+    if close:
+        sentences.append(
+            "Where curves nearly coincide, a panel below shows the gain over "
+            f"{storages.baseline(_all(close))} storage."
+        )
+    return sentences
 
 
 def _errors_fall_far(sweep: Sweep) -> bool:
@@ -110,8 +171,7 @@ def _errors_fall_far(sweep: Sweep) -> bool:
     if len(sweep.panels) > 1 or not sweep.quantity.shortfall or sweep.against not in SIZES:
         return False
     errors = [1 - value_of(result) for result in sweep.results]
-    noise = _SOLVER_NOISE * max(result._settings.tol for result in sweep.results)
-    return min(errors) > noise and max(errors) > _WIDE_ERRORS * min(errors)
+    return all(map(shows_error, sweep.results)) and max(errors) > _WIDE_ERRORS * min(errors)
 
 
 def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
@@ -131,7 +191,7 @@ def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
     else:
         sentences.append("Lines only join the computed points.")
     if errors:
-        sentences.append("The lower panel shows 1 minus that value, on a logarithmic scale.")
+        sentences.append("The second panel shows 1 minus that value, on a logarithmic scale.")
     if sweep.against in MEMORY and not all(result.task.ancilla for result in sweep.results):
         sentences.append("A grey line marks the optimum without a bound on the memory.")
     if bounded_by_precision(sweep.results):
@@ -141,28 +201,40 @@ def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
     return " ".join(sentences)
 
 
-def _panels(drawing: Figure, sweep: Sweep, known: bool, errors: bool) -> tuple[list[Axes], float]:
-    """Return labelled axes, and the inches of height that they need."""
+def _panels(
+    drawing: Figure, sweep: Sweep, known: bool, errors: bool, close: _Lines
+) -> tuple[list[Axes], dict[str, Axes], float]:
+    """Return labelled axes, those for the gains by their panel, and the inches of height."""
     count = len(sweep.panels)
     quantity = sweep.quantity.label
-    if known or errors:
-        ratios = [2.4, 1] if known else [1, 1.3]
-        panels = list(drawing.subplots(2, sharex=True, height_ratios=ratios))
+    if known or errors or (close and count == 1):
+        ratios, height = ([1, 1.3], 3.9) if errors else ([2.4, 1], 3.3)
+        if errors and close:
+            ratios, height = [*ratios, 0.6], 4.8
+        panels = list(drawing.subplots(len(ratios), sharex=True, height_ratios=ratios))
         panels[0].set_ylabel(quantity)
-        panels[1].set_xlabel(axis_label(sweep))
-        return panels, 3.3 if known else 3.9
+        panels[-1].set_xlabel(axis_label(sweep))
+        return panels, {name: panels.pop() for name in close}, height
     columns = panel_columns(sweep)
     rows = math.ceil(count / columns)
-    panels = list(drawing.subplots(rows, columns, sharey=True, squeeze=False).flat)
-    for spare in panels[count:]:
-        spare.remove()
-    for axes in panels[count - columns : count]:
-        axes.set_xlabel(axis_label(sweep))
+    ratios = [2, 1] if close else [1]
+    grid = drawing.add_gridspec(rows * len(ratios), columns, height_ratios=ratios * rows)
+    panels, below = [], {}
+    for at, name in enumerate(sweep.panels):
+        row, column = divmod(at, columns)
+        place = grid[row * len(ratios), column]
+        axes = drawing.add_subplot(place, sharey=panels[0] if panels else None)
+        axes.tick_params(labelleft=not column, labelbottom=name not in close)
+        panels.append(axes)
+        if name in close:
+            axes = below[name] = drawing.add_subplot(grid[2 * row + 1, column], sharex=axes)
+        if at >= count - columns:
+            axes.set_xlabel(axis_label(sweep))
     if count == 1:
         panels[0].set_ylabel(quantity)
-        return panels, 2.3
+        return panels, below, 2.3
     drawing.supylabel(quantity, fontsize=9)
-    return panels[:count], 0.3 + 1.5 * rows
+    return panels, below, 0.3 + (2.2 if close else 1.5) * rows
 
 
 def _places(sweep: Sweep, series: Sequence[Result]) -> list[float]:
@@ -233,7 +305,30 @@ def _draw_panel(axes: Axes, sweep: Sweep, name: str, markers: Markers) -> None:
         axes.update_datalim([(min(places) - 0.3, 0), (max(places) + 0.3, 0)], updatey=False)
 
 
-def _draw_errors(axes: Axes, sweep: Sweep, markers: Markers) -> None:
+def _draw_gains(
+    axes: Axes, markers: Markers, panel: str, lines: Sequence[tuple[str, storages.Line]]
+) -> None:
+    sweep = markers.sweep
+    for curve, line in lines:
+        storages.draw_gain_band(axes, line, sweep.place, _band_colour(sweep, curve))
+        gained = {id(r): y for each in storages.gains(line) for r, y in zip(*each, strict=True)}
+        for style, series in sweep.panels[panel][curve].items():
+            if own := [result for result in series if id(result) in gained]:
+                look = markers.look(style) | {"color": colour_of(sweep, curve, style)}
+                axes.plot(
+                    _places(sweep, own), [gained[id(r)] for r in own], label=tag(curve), **look
+                )
+    drawn = [line for _, line in lines]
+    storages.scale_gains(axes, drawn)
+    axes.set_ylabel(storages.gain_label(drawn), fontsize=8)
+
+
+def _draw_errors(
+    axes: Axes, sweep: Sweep, markers: Markers, lines: Sequence[tuple[str, storages.Line]]
+) -> None:
+    for curve, line in lines:
+        colour = _band_colour(sweep, curve)
+        storages.draw_band(axes, line, sweep.place, colour, lambda result: 1 - value_of(result))
     for curve, styles in sweep.panels[""].items():
         for style, series in styles.items():
             _draw_series(axes, markers, "", curve, style, [1 - value_of(r) for r in series])

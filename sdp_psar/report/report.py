@@ -20,6 +20,7 @@ from sdp_psar.report.series import (
     is_earlier,
     solved,
 )
+from sdp_psar.report.shortfall import noise_studies, save_study
 from sdp_psar.report.sweep import axis_for, column_of, shared, style_names, swept
 from sdp_psar.runs.case import Record
 from sdp_psar.runs.store import RESULTS, Description, read_experiment, read_records
@@ -56,6 +57,7 @@ def write_report(
         parts, doubts = kinds[kind]([each for each in results if not is_earlier(each)], folder)
     else:
         parts = list(_figures(results, folder, title, closed_form, axis_for(results, against)))
+        parts[:0] = _studies(results, folder)
     certificates, unproved = tables.certificates_table(folder)
     listed = [
         *tables.values_tables(results, closed_form),
@@ -142,6 +144,12 @@ def _figures(
         save_plot(chosen, folder, name, heading, closed_form, axis(chosen))
         for (heading, chosen), name in named
     ]
+
+
+def _studies(results: Sequence[Result], folder: Path) -> list[Picture]:
+    studies = noise_studies(results)
+    names = figure_names([(each.quantity.replace(" ", "-"), each.subject) for each in studies])
+    return [save_study(each, folder, name) for each, name in zip(studies, names, strict=True)]
 
 
 def _has(results: Sequence[Result], column: str) -> bool:

@@ -15,7 +15,11 @@ from sdp_psar.task.words import describe, unusual_options
 
 # Gives N/(N−1+d²) for the tasks that it is claimed for. The layer above supplies it.
 ClosedForm: TypeAlias = Callable[[Task], Fraction | None]
+# The results of tasks that differ only in their storage, by that.
+ByStorage: TypeAlias = dict[str, Result]
 
+# Within this many tolerances of 1, the error that a value shows is the solver's.
+_SOLVER_NOISE = 100
 _QUESTION = tuple(name for name in names("question") if name not in ("uses", "dim"))
 _BOXES = ("gates", "channels", "targets")
 _Key = TypeVar("_Key", bound=Hashable)
@@ -50,7 +54,9 @@ def method(result: Result, leaving_out: str = "") -> str:
     return ", ".join([BY_NAME[result.model].heading, *own])
 
 
-def _questions(results: Iterable[Result], ignoring: Collection[str]) -> Iterable[list[Result]]:
+def _questions(
+    results: Iterable[Result], ignoring: Collection[str], any_noise: bool
+) -> Iterable[list[Result]]:
     """How far the gates are moved can depend on N, so they count as they were read."""
     sets: dict[tuple[str, ...], list[Task]] = {}
 
@@ -61,7 +67,8 @@ def _questions(results: Iterable[Result], ignoring: Collection[str]) -> Iterable
         shared = {name: options[name] for name in _QUESTION if name not in (*ignoring, *_BOXES)}
         # Naming the member is the baseline of storing it, so the two may share a figure.
         shared["stored"] = SAME.name if target_of(task).classical else options["target"]
-        if task.noise and not task.noise.kind:  # Kraus operators have no strength to draw against.
+        # Kraus operators have no strength to draw against.
+        if task.noise and not task.noise.kind and not any_noise:
             shared["noise"] = options["noise"]
         rest, gates = (axis_of(task), *shared.items()), options["gates"]
         if texts.keys() & {*_BOXES, "target"}:
@@ -89,15 +96,16 @@ def _words(result: Result) -> dict[str, str]:
 
 
 def by_question(
-    results: Iterable[Result], ignoring: Collection[str] = ()
+    results: Iterable[Result], ignoring: Collection[str] = (), *, any_noise: bool = False
 ) -> dict[str, list[Result]]:
     """Only a question of the present experiment has an unmarked name. Equal names are numbered.
 
     Results may differ in the options in `ignoring`, but never in the axis of their value. Of the
-    targets, only `same` and the classical ones ever come together.
+    targets, only `same` and the classical ones ever come together, and noise without a strength
+    stays apart unless `any_noise` is set.
     """
     questions: dict[str, list[Result]] = {}
-    for group in _questions(results, ignoring):
+    for group in _questions(results, ignoring, any_noise):
         words, *others = map(_words, group)
         varied = {x for x in ignoring if any(other.get(x) != words.get(x) for other in others)}
         common = ", ".join(words[x] for x in _QUESTION if x in words and x not in varied)
@@ -108,6 +116,26 @@ def by_question(
             name = f"{base} (set {number})"
         questions[name] = group
     return questions
+
+
+def by_storage(results: Iterable[Result]) -> list[ByStorage]:
+    """Of several methods for one task, one with an optimum stands for all. A search has none."""
+
+    def rest(result: Result) -> tuple[object, ...]:
+        task = result.task
+        return task.dim, task.uses, task.covariant, task.success, is_earlier(result)
+
+    programs = (result for result in results if not is_searched(result.task))
+    return [
+        {x.task.storage: x for x in sorted(alike, key=lambda result: result.status == "optimal")}
+        for group in by_question(programs).values()
+        for alike in grouped(group, rest).values()
+    ]
+
+
+def shows_error(result: Result) -> bool:
+    """Is 1 minus the value large enough for a logarithmic axis?"""
+    return 1 - value_of(result) > _SOLVER_NOISE * result._settings.tol
 
 
 def solved(results: Iterable[Result]) -> list[Result]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 
+from sdp_psar.engine.comparison import adaptive_interval
 from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.engine.result import MOST_OUTCOMES, Result, outcome_rows
 from sdp_psar.families.targets import target_named
@@ -16,6 +17,7 @@ from sdp_psar.report.series import (
     ClosedForm,
     bounded_by_precision,
     by_question,
+    by_storage,
     case_label,
     grouped,
     is_earlier,
@@ -28,9 +30,11 @@ from sdp_psar.report.series import (
 from sdp_psar.system.display import probability, upper_bound
 from sdp_psar.system.errors import PsarError
 from sdp_psar.task.boxes import objective_in
+from sdp_psar.task.words import unusual_options
 
 # More methods than this do not fit side by side, and get a row each.
 _MOST_COLUMNS = 8
+_INTERVAL = "adaptive lies in"
 _PROOFS_NOTE = (
     "Each file was verified when this report was written. λ is the best success probability and "
     "F the best fidelity. Unless the task says otherwise, retrieval is exact, the input is late, "
@@ -54,7 +58,7 @@ def _values_table(results: Sequence[Result], quantity: Quantity, closed_form: Cl
     methods = list(grouped(results, method))
     wide = len(methods) <= _MOST_COLUMNS
     header = ["task", "d", "N", *(methods if wide else ["method", "value"])]
-    header += ["N/(N−1+d²)", "spread"]
+    header += [_INTERVAL, "N/(N−1+d²)", "spread"]
     rows = []
     for question, group in by_question(results).items():
         mixed = not all(map(is_earlier, group))
@@ -69,7 +73,7 @@ def _values_table(results: Sequence[Result], quantity: Quantity, closed_form: Cl
             formula = closed_form(answers[0].task)
             spread = _spread(answers, formula)
             known = f"{float(formula):.7f}" if formula else ""
-            rows.append([question, str(dim), str(uses), *shown, known, spread])
+            rows.append([question, str(dim), str(uses), *shown, _intervals(answers), known, spread])
     filled = [at for at in range(len(header)) if any(row[at] for row in rows)]
     best = "" if searched(results) else "best "
     note = f"The {best}{quantity.name}, by method. Storage is adaptive unless the heading differs."
@@ -79,6 +83,8 @@ def _values_table(results: Sequence[Result], quantity: Quantity, closed_form: Cl
         note += " Beside an attained value, “at most” is the optimum without a bound on the memory."
     if bounded_by_precision(results):
         note += " “At most” holds for any input within the precision of the one that was read."
+    if header.index(_INTERVAL) in filled:
+        note += " Where adaptive storage has no value, parallel and general storage bound it."
     if len(header) - 1 in filled:
         note += (
             " The spread is the largest difference between values for one problem, the formula "
@@ -86,6 +92,17 @@ def _values_table(results: Sequence[Result], quantity: Quantity, closed_form: Cl
         )
     header, rows = [header[at] for at in filled], [[row[at] for at in filled] for row in rows]
     return Table(quantity.table, quantity.heading, note, header, rows, keys=3 if wide else 4)
+
+
+def _intervals(answers: Sequence[Result]) -> str:
+    """One end alone would only repeat the column beside it."""
+    cells = []
+    for row in by_storage(x for x in answers if not is_earlier(x)):
+        if (interval := adaptive_interval(row)) and interval.closed:
+            words = unusual_options(row["general"].task, row["general"]._settings)
+            own = [f"({words[name]})" for name in ("covariant", "success") if name in words]
+            cells.append(" ".join([str(interval), *own]))
+    return "; ".join(cells)
 
 
 def _spread(answers: Sequence[Result], formula: Fraction | None) -> str:
