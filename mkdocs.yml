@@ -55,6 +55,7 @@ nav:
       - From a question to a protocol: tutorial.md
       - Example notebook: examples/tour.md
   - Recipes:
+      - comparing.md
       - adaptivity.md
       - tomography.md
       - noise.md

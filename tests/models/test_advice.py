@@ -57,14 +57,25 @@ def typed(words):
     """Read advice as a user does, from its text alone."""
     given, _, dropped = words.partition("leave ")
     changes = {name: OPTIONS[name].default for name in re.findall(r"--(\w+)", dropped)}
-    for name, value in re.findall(r"--(\w+) ?([\w.]*)", given.replace(" --", "  --")):
+    for name, value in re.findall(r"--(\w+) ?([\w.]*(?:,\w+)*)", given.replace(" --", "  --")):
         changes[name] = True if OPTIONS[name].kind is bool else OPTIONS[name].kind(value)
     return changes
 
 
 def offers(message):
     advice = message.partition("; ")[2]
-    return [typed(x) for x in re.split(r", or |; or ", advice) if re.match(r"use |leave |--", x)]
+    clauses = re.split(r", or |; or ", advice)
+    found = [typed(x) for x in clauses if re.match(r"use |leave |--|psar solve with ", x)]
+    # A comparison promises the storages on either side of the one that was refused.
+    return [
+        each
+        for changes in found
+        for each in (
+            [changes | {"storage": "parallel"}, changes | {"storage": "general"}]
+            if changes.get("storage") == "parallel,adaptive,general"
+            else [changes]
+        )
+    ]
 
 
 def refusal(function, *arguments):
