@@ -120,9 +120,19 @@ def _expand(config: Config) -> tuple[list[Case], list[str], list[Combination]]:
         except InputError as error:
             raise type(error)(one_line(f"{config.path}: sweep {number}: {error.message}")) from None
     if not cases:
-        raise InputError(one_line(f"{config.path}: no case has a meaning: {next(iter(skipped))}"))
+        raise InputError(
+            one_line(f"{config.path}: no case has a meaning: {_why_none(combinations)}")
+        )
     reasons = [f"skipped {count}: {why}" for why, count in skipped.items()]
     return list(cases.values()), reasons, combinations
+
+
+def _why_none(combinations: list[Combination]) -> str:
+    """Give the first reason of each storage and model, since each was asked for by name."""
+    first: dict[str, str] = {}
+    for each in combinations:
+        first.setdefault(str([each.options.get(name) for name in COMPARED]), each.refusal)
+    return "; and ".join(dict.fromkeys(first.values()))
 
 
 def _names_used(sweep: dict[str, list[Any]], folder: Path) -> set[str]:

@@ -78,6 +78,9 @@ def test_a_column_that_is_not_taken_says_why_once(psar):
     (notice,) = done.stderr.splitlines()
     assert "lp: refused: model lp is Theorem 1, which needs all unitary gates" in notice
     assert "costs" not in done.stdout
+    neither = psar.refuses("solve -N 1 --noise damping:0.1 --model gram,lp")
+    assert "model gram has noise" in neither
+    assert "model lp cannot have noise" in neither
 
 
 def test_the_linear_program_never_stands_for_adaptive_storage(psar):
