@@ -57,6 +57,8 @@ _ROOM = 0.06
 _WIDE_ERRORS = 10
 # Curves that stay within this share of the y axis are less than a marker apart.
 _COINCIDING = 0.05
+# Their panel of gains also takes curves this near. Wider gaps would flatten theirs.
+_NEAR = 0.2
 # Sizes that span more than this factor get a logarithmic axis.
 _LINEAR_SPAN = 40
 _BOUND_BAR: dict[str, Any] = {"fmt": "none", "elinewidth": 0.6, "capsize": 2, "capthick": 0.6}
@@ -142,14 +144,13 @@ def _all(lines: _Lines) -> list[storages.Line]:
 
 
 def _coinciding(sweep: Sweep, lines: _Lines) -> _Lines:
-    """Keep the lines in which two storages would be drawn on top of each other."""
+    """Keep the panels in which two storages would be drawn on top of each other."""
     bottom, top = _value_range(sweep)
 
-    def coincides(line: storages.Line) -> bool:
-        return storages.closest(line) < _COINCIDING * (top - bottom)
+    def within(share: float, panel: str) -> list[tuple[str, storages.Line]]:
+        return [each for each in lines[panel] if storages.closest(each[1]) < share * (top - bottom)]
 
-    kept = {name: [each for each in panel if coincides(each[1])] for name, panel in lines.items()}
-    return {name: panel for name, panel in kept.items() if panel}
+    return {name: within(_NEAR, name) for name in lines if within(_COINCIDING, name)}
 
 
 def _band_colour(sweep: Sweep, curve: str) -> Any:

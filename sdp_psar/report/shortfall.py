@@ -18,11 +18,12 @@ from sdp_psar.report.document import Picture
 from sdp_psar.report.figures import COLOURS, figure, plot_text
 from sdp_psar.report.labels import Entry, add_legend
 from sdp_psar.report.series import by_question, grouped, is_earlier, method, shows_error, value_of
-from sdp_psar.task.task import is_noisy
+from sdp_psar.task.options import OPTIONS
+from sdp_psar.task.task import ensemble_of, is_noisy
 from sdp_psar.task.words import unusual_options
 
 # Fewer sizes show no law.
-_LEAST_SIZES = 3
+_LEAST_SIZES = 4
 _MOST_PANELS = 6
 # So many characters fit above a panel of half the width.
 _TITLE_WIDTH = 24
@@ -66,7 +67,7 @@ def noise_studies(results: Sequence[Result]) -> list[NoiseStudy]:
     usable = [r for r in usable if quantity_of(r.task).shortfall and shows_error(r)]
     studies = []
     for question, group in by_question(usable, ("noise",), any_noise=True).items():
-        for dim, alike in grouped(group, lambda result: result.task.dim).items():
+        for setting, alike in grouped(group, _setting).items():
             clean = grouped((r for r in alike if not is_noisy(r.task)), method).values()
             noiseless = sorted(max(clean, key=_sizes, default=[]), key=_uses)
             noisy = [result for result in alike if is_noisy(result.task)]
@@ -77,8 +78,15 @@ def noise_studies(results: Sequence[Result]) -> list[NoiseStudy]:
                 for line in storages.lines_of(each, _uses)
             ]
             if _sizes(noiseless) >= _LEAST_SIZES and 0 < len(panels) <= _MOST_PANELS:
-                studies.append(NoiseStudy(f"{question}, d={dim}", noiseless, panels))
+                studies.append(NoiseStudy(f"{question}, {setting}", noiseless, panels))
     return studies
+
+
+def _setting(result: Result) -> str:
+    """Under a symmetry, either success has the same optimum."""
+    task = result.task
+    matters = task.success != OPTIONS["success"].default and not ensemble_of(task).symmetric
+    return f"{task.success}, d={task.dim}" if matters else f"d={task.dim}"
 
 
 def _title(line: storages.Line) -> str:

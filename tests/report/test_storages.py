@@ -51,9 +51,9 @@ def test_a_table_bounds_only_what_is_missing(curve, tables):
 
 
 def test_each_noise_stands_beside_the_noiseless_curve(curve, psar, store, drawn):
-    results = curve("parallel", [0.5, 0.7, 0.8], covariant=True)
+    results = curve("parallel", [0.5, 0.7, 0.8, 0.9], covariant=True)
     for noise in ("damping:0.1", "thermal(5,50,40)"):
-        results += curve("parallel", [0.4, 0.6, 0.7], noise=noise)
+        results += curve("parallel", [0.4, 0.6, 0.7, 0.8], noise=noise)
     results += curve("general", [0.4, 0.61], noise="damping:0.1")
     psar("report", folder := store(results))
     assert "figures/infidelity.png" in (folder / "report.md").read_text(encoding="utf-8")
@@ -61,7 +61,7 @@ def test_each_noise_stands_beside_the_noiseless_curve(curve, psar, store, drawn)
     assert [x.get_title() for x in (damping, thermal)] == ["damping:0.1", "thermal(5,50,40)"]
     for axes in (damping, thermal):
         assert axes.get_xscale() == axes.get_yscale() == "log"
-        assert list(axes.lines[0].get_ydata()) == pytest.approx([0.5, 0.3, 0.2])
-        assert list(axes.lines[1].get_ydata()) == pytest.approx([0.6, 0.4, 0.3])
+        assert list(axes.lines[0].get_ydata()) == pytest.approx([0.5, 0.3, 0.2, 0.1])
+        assert list(axes.lines[1].get_ydata()) == pytest.approx([0.6, 0.4, 0.3, 0.2])
     assert corners(damping) == {(1, 0.6), (2, 0.4), (2, 0.39)}
     assert corners(gains) == {(1, 0), (2, 0), (2, 0.01)}
