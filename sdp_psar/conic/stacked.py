@@ -1,7 +1,9 @@
 """A variable or an equation that is block diagonal, with too many blocks to name each."""
 
 import functools
-from collections.abc import Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -18,28 +20,36 @@ _LARGEST_STACKED = 16
 _PRODUCTS_AT_ONCE = 2_000_000
 
 
-class Stacked:
-    """One matrix with square blocks of these `sides` along its diagonal.
+def _blocks(name: str, sides: Array, hermitian: bool) -> Iterator[Block]:
+    for side, count in sorted(Counter(sides.tolist()).items()):
+        own = f"{name}, side {side}"
+        if side == 1:
+            yield Block(own, "nonnegative", count)
+        elif side <= _LARGEST_STACKED:
+            yield matrix_block(own, side, hermitian, count)
+        else:
+            yield from (matrix_block(f"{own}, {at}", side, hermitian) for at in range(count))
 
-    It is packed with the blocks in order of size, so that those of one size are one `Block`. All
-    matrices that go in or come out have their rows in the order that was given.
+
+class Stacked:
+    """One matrix with square blocks along its diagonal. Each of the `groups` lists some sides.
+
+    Within a group it is packed in order of size, so that the blocks of one size are one `Block`.
+    All matrices that go in or come out have their rows in the order that was given.
+
+    Attributes:
+        spans: where each group stands among the packed entries.
     """
 
-    def __init__(self, name: str, sides: Array, hermitian: bool) -> None:
-        self.hermitian, self.side = hermitian, int(sides.sum())
-        self.blocks: list[Block] = []
-        for side, count in zip(*map(list, np.unique(sides, return_counts=True)), strict=True):
-            own = f"{name}, side {side}"
-            if side == 1:
-                self.blocks.append(Block(own, "nonnegative", int(count)))
-            elif side <= _LARGEST_STACKED:
-                self.blocks.append(matrix_block(own, int(side), hermitian, int(count)))
-            else:
-                names = (f"{own}, number {at}" for at in range(count))
-                self.blocks += [matrix_block(each, int(side), hermitian) for each in names]
-        self.size = sum(block.size for block in self.blocks)
+    def __init__(self, name: str, groups: Sequence[Array], hermitian: bool) -> None:
+        grouped = [list(_blocks(f"{name} {at}", x, hermitian)) for at, x in enumerate(groups)]
+        self.blocks = [block for blocks in grouped for block in blocks]
+        ends = np.cumsum([0, *(sum(block.size for block in blocks) for blocks in grouped)])
+        self.spans = list(itertools.starmap(slice, itertools.pairwise(ends)))
+        sides, group = np.hstack(groups), np.repeat(np.arange(len(groups)), list(map(len, groups)))
+        self.hermitian, self.side, self.size = hermitian, int(sides.sum()), int(ends[-1])
         self._diagonal = Diagonal(self.blocks)
-        order = np.argsort(np.repeat(sides, sides), kind="stable")
+        order = np.lexsort((np.repeat(sides, sides), np.repeat(group, sides)))
         self._sorting = sparse.eye_array(self.side, format="csr")[order]
 
     @functools.cached_property

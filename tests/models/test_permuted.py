@@ -334,8 +334,14 @@ def test_the_powers_keep_the_length_of_all_words(seed, rank, symmetry):
 @settings(max_examples=15)
 @given(st.lists(st.sampled_from([1, 2, 3, 17]), min_size=1, max_size=5), st.booleans())
 def test_stacked_blocks_follow_a_congruence(sides, hermitian):
-    generator, source = np.random.default_rng(0), Stacked("", np.array(sides), hermitian)
-    target, packed = Stacked("", np.array([2, 1, 2]), hermitian), generator.normal(size=source.size)
+    generator, source = (
+        np.random.default_rng(0),
+        Stacked("", [np.array(sides), np.ones(1, int)], hermitian),
+    )
+    target, packed = (
+        Stacked("", [np.array([2, 1, 2])], hermitian),
+        generator.normal(size=source.size),
+    )
     kraus = generator.normal(size=(5, source.side, 2)) @ [1, 1j * hermitian]
     kraus = sparse.csr_array(kraus if hermitian else kraus.real)
     image = target.pack(kraus @ source.unpack(packed) @ kraus.conj().T)
@@ -345,7 +351,11 @@ def test_stacked_blocks_follow_a_congruence(sides, hermitian):
 
 @pytest.mark.parametrize(
     ("uses", "options"),
-    [(10, DAMPED | PARALLEL), pytest.param(30, DAMPED | PARALLEL, marks=slow), (5, DAMPED | GENERAL)],
+    [
+        (10, DAMPED | PARALLEL),
+        pytest.param(30, DAMPED | PARALLEL, marks=slow),
+        (5, DAMPED | GENERAL),
+    ],
 )
 def test_the_estimate_is_near_the_size(uses, options):
     way = route(Task(uses, probability=1, **options), Settings(model="paths"))

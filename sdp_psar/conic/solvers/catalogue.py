@@ -212,6 +212,8 @@ def _semidefinite_candidates(size: Footprint) -> list[str]:
     too_slow = set()
     if size.rows > _INTERIOR_POINT_ROWS:
         too_slow |= {"interior", "qics", "mosek"}
+    if size.tiny_blocks and size.newton:  # It then factorises small parts, and not all the rows.
+        too_slow.discard("interior")
     if _real_entries_squared(size) > _CLARABEL_ENTRIES_SQUARED:
         too_slow.add("clarabel")
     # The first is made for this kind of program, at any size.

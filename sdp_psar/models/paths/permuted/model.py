@@ -1,4 +1,4 @@
-"""The program for permuted uses, whose size is polynomial in N. docs/models.md derives it.
+"""The program for permuted uses, of a size polynomial in N. docs/permutations.md derives it.
 
     Tr_out S + slack = the storage ⊗ I,     on the rows that the box reaches
 
@@ -55,20 +55,19 @@ class PermutedFormulation(ConicFormulation):
 
     def _add_strategy(self, builder: ProgramBuilder) -> None:
         storage, success, read = self.storage, self.retrieval.variable, self.retrieval.read
-        terms = {
-            storage.variable: -storage.left_on(read),
-            success: self.retrieval.traced(),
-        }
+        terms = {storage.variable: -storage.left_on(read), success: self.retrieval.traced()}
         if can_fail(self.task):
-            terms[read] = sparse.eye_array(read.size)
+            terms[read] = sparse.eye_array(read.size, format="csr")
         for block in (block for variable in terms for block in variable.blocks):
             builder.add(block)
-        rows = {
-            name: x for variable, each in terms.items() for name, x in variable.terms(each).items()
-        }
+        for at, span in enumerate(read.spans):
+            parts = (variable.terms(each[span]).items() for variable, each in terms.items())
+            builder.require(f"diagram {at}", {name: x for own in parts for name, x in own if x.nnz})
+        # Its equations link those of all diagrams, so a solver should eliminate them last.
         storage.normalise(builder, self.generator)
-        builder.require("retrieval", rows)
-        builder.tally("retrieval", "retrieval", Entries.of(read.pack(sparse.eye_array(read.side))))
+        trace = read.pack(sparse.eye_array(read.side))
+        for at, span in enumerate(read.spans):
+            builder.tally("retrieval", f"diagram {at}", Entries.of(trace[span]))
 
     def _packed(self, primal: Entries) -> tuple[Array, Array]:
         storage, success = self.storage.variable, self.retrieval.variable

@@ -90,7 +90,7 @@ class AllWords:
                     overlap = sparse.csr_array(grown.T @ vectors[:, _first_states(own)])
                     overlap = overlap * (abs(overlap) > _NO_OVERLAP)
                 overlaps.append(overlap * (self._powers[parent][0].paths / part.paths) ** 0.25)
-            half, less = (Stacked("", x.sizes, process.hermitian) for x in (first.new, layout))
+            half, less = (Stacked("", [x.sizes], process.hermitian) for x in (first.new, layout))
             into_rows = sparse.hstack(overlaps, format="csr")
             yield (
                 half.image_of(process, [each @ into_rows for each in _trace(second)]),

@@ -47,10 +47,8 @@ class Retrieval:
             raise ImpossibleError(IMPOSSIBLE)
 
         self.parts, self.stored = list(words.parts.values()), np.sum(stored, axis=0)
-        self.read = Stacked(
-            "slack", np.hstack([x.read.sizes for x in self.parts]), centre.hermitian
-        )
-        self.variable = Stacked("success", np.hstack(sides), centre.hermitian)
+        self.read = Stacked("slack", [x.read.sizes for x in self.parts], centre.hermitian)
+        self.variable = Stacked("success", sides, centre.hermitian)
         self._faces = side_by_side(faces)
         self.chance, self.overlap = self._packed(chances), self._packed(overlaps)
 

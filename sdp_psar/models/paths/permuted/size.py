@@ -12,7 +12,7 @@ import numpy as np
 from sdp_psar.algebra import young
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.counting import monomial_growth
-from sdp_psar.conic.footprint import Footprint
+from sdp_psar.conic.footprint import Footprint, Matrices
 from sdp_psar.families.family import Family
 from sdp_psar.models.paths.centre import Centre
 from sdp_psar.models.paths.permuted.checks import checking_bytes
@@ -32,7 +32,9 @@ _TRACE_BYTES = 60  # pair of entries of a process's block, in the maps of its tr
 # A process has about one equation for so many entries.
 _ENTRIES_PER_EQUATION = 4
 # The nonzero entries of the matrix and its factor for each variable, without those in a block.
-_NONZEROS_PER_ENTRY = 2.0
+_NONZEROS_PER_ENTRY = 1.3
+# Our solver's matrices, with the temporary ones that add to them.
+_NEWTON_COPIES = 2
 # Beyond this side, a block is dear for Clarabel, which factors its square.
 _TINY_SIDE = 40
 
@@ -46,10 +48,15 @@ class _Totals(NamedTuple):
     read_squared: float
     whole: float
     whole_squared: float
+    diagram_squared: float
     side: float
     width: float
     largest_power: float
     powers: float
+
+
+def _entries(sides: Array, hermitian: bool) -> Array:
+    return np.asarray(sides * (sides if hermitian else (sides + 1) / 2), float)
 
 
 def _totals(wiring: Wiring, basis: Basis, letters: Array, hermitian: bool, uses: int) -> Array:
@@ -57,11 +64,12 @@ def _totals(wiring: Wiring, basis: Basis, letters: Array, hermitian: bool, uses:
     parts, filled = zip(*((Part(wiring, *x[:2]), x.matrix.nnz) for x in powers), strict=True)
     found = []
     for layouts in zip(*((x.stored, x.read, x.whole) for x in parts), strict=True):
-        sides = np.hstack([each.sizes for each in layouts]).astype(float)
-        entries = sides**2 if hermitian else sides * (sides + 1) / 2
+        sides = np.hstack([each.sizes for each in layouts])
+        entries = _entries(sides, hermitian)
         found += [entries.sum(), entries @ entries]
+    rows = [_entries(part.read.sizes, hermitian).sum() for part in parts]
     widest = max(part.whole.width for part in parts)
-    return np.array([*found, sides.max(), widest, max(filled), sum(filled)])
+    return np.array([*found, np.dot(rows, rows), sides.max(), widest, max(filled), sum(filled)])
 
 
 @functools.lru_cache(maxsize=64)
@@ -90,7 +98,8 @@ def footprint(task: Task, family: Family) -> Footprint:
     centre = Centre(family, exact=False)
     wiring, hermitian = Wiring.of(family, centre.symmetry), centre.hermitian
     box = _continued(wiring, Letters.of(centre.example.use, hermitian).units, hermitian, task.uses)
-    rows, entries, squared = box.read, box.whole, box.whole_squared
+    rows, entries = box.read, box.whole
+    squared = min(box.whole_squared, entries * Matrices(box.side, hermitian).entries)
     if can_fail(task):
         entries, squared = entries + box.read, squared + box.read_squared
     build = _POWER_BYTES * box.largest_power + _COLUMN_BYTES * box.width
@@ -111,7 +120,7 @@ def footprint(task: Task, family: Family) -> Footprint:
         entries_squared=squared,
         hermitian=hermitian,
         build_bytes=build * (1 + hermitian) + _VARIABLE_BYTES * entries + checking_bytes(family),
-        # The equations are one, and each weight of a probe stands in a good part of its rows.
-        newton=2 * rows**2,
+        # A square for each diagram, and the links of those to the equations of the storage.
+        newton=_NEWTON_COPIES * (box.diagram_squared + (rows - box.read) * rows),
         tiny_blocks=not general and box.side * (1 + hermitian) <= _TINY_SIDE,
     )

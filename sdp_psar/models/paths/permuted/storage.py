@@ -10,7 +10,7 @@ from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.algebra.schur import schur_basis
 from sdp_psar.algebra.young import Irrep
 from sdp_psar.combs import Operator
-from sdp_psar.conic.packing import Entries
+from sdp_psar.conic.packing import Entries, pack
 from sdp_psar.conic.program import ProgramBuilder
 from sdp_psar.conic.stacked import Stacked
 from sdp_psar.models.paths.permuted.ends import Part
@@ -51,6 +51,9 @@ class Probe(Storage):
 
     An early input on the second side may be measured before the uses. If the symmetry allows that,
     the weights are the effects of that measurement.
+
+    Each diagram has its own copy of all the weights. Shared ones would link its equation to all
+    others, and a solver's factor would fill in.
     """
 
     def __init__(self, words: Words, wires: CombWires, hermitian: bool) -> None:
@@ -67,31 +70,37 @@ class Probe(Storage):
                 share = action.dim * young.dimension(j) / young.dimension(end)
                 self._number[at, level:] = len(self._weights)
                 self._weights.append((j, level, end, share if self._joined else 1.0))
-        self.variable = Stacked("probe", np.full(len(self._weights), self._side), hermitian)
+        sides = np.full(len(self._weights), self._side)
+        self.variable = Stacked("probe", [sides] * len(words.parts), hermitian)
 
     def normalise(self, builder: ProgramBuilder, generator: np.random.Generator) -> None:
-        total, identity = Stacked("", np.array([self._side]), self.hermitian), np.eye(self._side)
-        each = sparse.hstack([sparse.eye_array(total.size)] * len(self._weights))
-        builder.require("probe", self.variable.terms(each), total.pack(identity))
-        builder.tally("probe", "probe", Entries.of(total.pack(identity)))
+        identity = pack(np.eye(self._side), self.hermitian)
+        copies, size = len(self.words.parts), len(identity) * len(self._weights)
+        equal = sparse.eye_array(self.variable.size - size, self.variable.size)
+        equal -= sparse.eye_array(*equal.shape, k=size)
+        mean = np.tile(np.eye(len(identity)), len(self._weights) * copies) / copies
+        builder.require("copies", self.variable.terms(equal))
+        builder.require("probe", self.variable.terms(mean), identity)
+        builder.tally("storage", "probe", Entries.of(identity))
 
     def left_on(self, read: Stacked) -> Sparse:
         """Each stored row gets a copy of its block, or else each read row one of its number."""
         numbers, places = [], []
-        for part in self.words.parts.values():
+        for at, part in enumerate(self.words.parts.values()):
             reading, label = part.reading, part.stored.members[0, part.stored.sector_of_row]
+            own = self._number + at * len(self._weights)
             if self._side == 1:
-                numbers.append(self._number[label[reading.source], reading.level])
+                numbers.append(own[label[reading.source], reading.level])
                 places.append(sparse.eye_array(len(reading.source)))
             else:
-                numbers.append(self._number[label, 0])
+                numbers.append(own[label, 0])
                 every = sparse.eye_array(len(label) * self._side, format="csr")
                 places.append(every[reading.source * self._side + reading.level])
-        number, shares = np.concatenate(numbers), [each[-1] for each in self._weights]
-        copies = Stacked("", np.full(len(number), self._side), self.hermitian)
+        number, shares = np.concatenate(numbers), [x[-1] for x in self._weights] * len(numbers)
+        spread = Stacked("", [np.full(len(number), self._side)], self.hermitian)
         copying = sparse.diags_array(shares, format="csr")[number]
-        copying = sparse.kron(copying, sparse.eye_array(copies.size // len(number)))
-        return read.image_of(copies, [side_by_side(places)]) @ copying
+        copying = sparse.kron(copying, sparse.eye_array(spread.size // len(number)))
+        return read.image_of(spread, [side_by_side(places)]) @ copying
 
     def lifted(self, blocks: Sparse) -> Operator:
         action, sent = self.words.wiring.input, self.wires.sent
@@ -120,7 +129,7 @@ class Process(Storage):
         super().__init__(words, wires, hermitian)
         assert words.every is not None, "a process needs every word"
         self._every, self._parts = words.every, list(words.every.parts.values())
-        sides = np.concatenate([self._layout(each).sizes for each in self._parts])
+        sides = [self._layout(each).sizes for each in self._parts]
         self.variable = Stacked("process", sides, hermitian)
 
     def _layout(self, part: Part) -> Layout:
@@ -140,7 +149,7 @@ class Process(Storage):
         mixed = process.pack(sparse.diags_array(1 / scale)) / float(sent[0].dim) ** len(sent)
         builder.require("process", process.terms(rows), rows @ mixed)
         trace = rows @ process.pack(sparse.diags_array(copies * scale))
-        builder.tally("process", "process", Entries.of(trace / (trace @ rows @ mixed)))
+        builder.tally("storage", "process", Entries.of(trace / (trace @ rows @ mixed)))
 
     def left_on(self, read: Stacked) -> Sparse:
         kraus: list[list[Sparse]] = []
