@@ -35,8 +35,8 @@ _ENTRIES_PER_EQUATION = 4
 _NONZEROS_PER_ENTRY = 1.3
 # Our solver's matrices, with the temporary ones that add to them.
 _NEWTON_COPIES = 2
-# Beyond this side, a block is dear for Clarabel, which factors its square.
-_TINY_SIDE = 40
+# Beyond these sides, a real or a complex block is dear for Clarabel, which factors its square.
+_TINY_SIDE, _TINY_COMPLEX_SIDE = 50, 20
 
 
 class _Totals(NamedTuple):
@@ -122,5 +122,5 @@ def footprint(task: Task, family: Family) -> Footprint:
         build_bytes=build * (1 + hermitian) + _VARIABLE_BYTES * entries + checking_bytes(family),
         # A square for each diagram, and the links of those to the equations of the storage.
         newton=_NEWTON_COPIES * (box.diagram_squared + (rows - box.read) * rows),
-        tiny_blocks=not general and box.side * (1 + hermitian) <= _TINY_SIDE,
+        tiny_blocks=not general and box.side <= (_TINY_COMPLEX_SIDE if hermitian else _TINY_SIDE),
     )
