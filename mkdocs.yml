@@ -86,6 +86,7 @@ nav:
           - covariant.md
           - theorem.md
           - general.md
+          - permutations.md
           - ladder.md
           - certificates.md
   - Project:

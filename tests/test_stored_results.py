@@ -248,8 +248,31 @@ def test_all_measurements():
     assert f"{best[2, 1]:.6f} from one use and\n{best[2, 6]:.6f} from six" in MANUAL
     assert f"three uses give {best[3, 3]:.6f}" in MANUAL
     gain = table.gain.dropna()
-    assert list(gain.index[gain > 1e-6]) == [(2, 3), (2, 4), (2, 5), (3, 3)]
+    assert list(gain.index[gain > 1e-6]) == [(2, 3), (2, 4), (2, 5), (2, 6), (3, 3)]
     assert gain.between(-1e-7, 0.002).all()
+    assert (table.general - table.parallel)[2].loc[:10].between(-1e-7, 0.003).all()
+    assert f"reaches {table.parallel[2, 40]:.6f} from 40 uses" in MANUAL
+
+
+def test_what_the_restriction_costs_under_noise():
+    frame = all_solved("noise-and-restriction")
+    table = by_storage(frame[frame.noise.notna()], "noise", "uses")
+    for noise in table.index.levels[0]:
+        curve = table.loc[noise]
+        band, ten = (curve.general - curve.parallel).dropna(), curve.loc[10]
+        cells = (
+            f"{ten.parallel:.6f} | {ten.general:.6f} | {band.max():.4f} at $N = {band.idxmax()}$"
+        )
+        assert f"| `{noise}` | {cells} |" in MANUAL
+        assert (band / (1 - curve.parallel[band.index])).between(-1e-7, 0.02).all()
+        assert (curve.general - curve.adaptive).min() > -1e-7 < curve.gain.min()
+
+    def factor(noise, uses):
+        return (1 - table.parallel[noise, uses]) / math.sin(math.pi / (uses + 3)) ** 2
+
+    assert f"is {factor('damping:0.1', 10):.2f} times the noiseless one at $N = 10$" in MANUAL
+    assert f"and {factor('damping:0.1', 60):.2f} times at $N = 60$" in MANUAL
+    assert f"factor is {factor('depolarizing:0.1', 16):.2f} already at $N = 16$" in MANUAL
 
 
 def test_all_isometries():

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from sdp_psar.models.search import Search
 
 _Remedies: TypeAlias = tuple[Mapping[str, object], ...]
+# The remedy that makes a search a program again.
+UNBOUNDED = {"ancilla": None, "record": OPTIONS["record"].default}
 # With more entries in a box, only a use or two fit in any case, and its diagrams are slow to build.
 _MOST_PERMUTED_ENTRIES = 64
 
@@ -232,8 +234,7 @@ class Chain(SearchMethod):
         from sdp_psar.strategies.exact_mean import has_exact_mean
 
         def not_for(what: str, *remedies: Mapping[str, object]) -> Objection:
-            unbounded = {"ancilla": None, "record": OPTIONS["record"].default}
-            return Objection(f"--ancilla is not for {what}", *remedies, unbounded)
+            return Objection(f"--ancilla is not for {what}", *remedies, UNBOUNDED)
 
         objective = objective_of(task)
         if objective.can_fail:

@@ -11,7 +11,7 @@ from sdp_psar.conic.judge import ACCEPTED
 from sdp_psar.conic.solvers import catalogue
 from sdp_psar.engine.advice import Adviser, flags, in_words
 from sdp_psar.engine.attempts import fitting_solvers
-from sdp_psar.engine.methods import BY_NAME, METHODS, Method, ProgramMethod, SearchMethod
+from sdp_psar.engine.methods import BY_NAME, METHODS, UNBOUNDED, Method, ProgramMethod, SearchMethod
 from sdp_psar.models.model import Formulation
 from sdp_psar.system.errors import MeaninglessError, Objection
 from sdp_psar.system.resources import memory_budget, require_address_space, too_large
@@ -207,7 +207,7 @@ def _search(task: Task, settings: Settings) -> Route | Objection:
         if value not in (option.default, method.name):
             given = "--no-presolve" if option.kind is bool else f"{option.flag} {value}"
             reason = f"--ancilla is not for {given}, as a search solves no SDP"
-            return Objection(reason, {name: option.default}, {"ancilla": None, "record": 1})
+            return Objection(reason, {name: option.default}, UNBOUNDED)
     return SearchRoute(task, settings, method)
 
 

@@ -19,6 +19,14 @@ def no_objects(monkeypatch):
     monkeypatch.setattr(elimination, "_ENTRIES_PER_PART", 0)
 
 
+def counted_and_stored(task):
+    way = route(task, Settings(model="paths", solver="interior"))
+    structure = interior._cheapest(way.formulate().reduction.program).structure
+    weights = structure.split(structure.identity())
+    stored = sum(part.size for part in Newton(structure, weights, weights)._lower.values())
+    return way.size.newton, stored
+
+
 def test_a_chain_does_not_fill_in_and_a_star_does(no_objects):
     squares = 2**2 + 3**2 + 5**2
     assert factor_entries([2, 3, 5], [[0, 1], [1, 2]]) == squares + 2 * 3 + 3 * 5
@@ -33,7 +41,6 @@ def test_very_many_equations_all_count_as_linked(no_objects):
     "task",
     [
         Task(4, **DEPOLARIZED),
-        Task(4, storage="parallel", **DEPOLARIZED),
         Task(3, 3, input="early", **DEPOLARIZED),
         Task(3, probability=1, noise="damping:0.1", target="inverse"),
         Task(3, probability=1, channels="measurement"),
@@ -41,11 +48,16 @@ def test_very_many_equations_all_count_as_linked(no_objects):
     ],
 )
 def test_paths_counts_what_a_step_stores(no_objects, task):
-    way = route(task, Settings(model="paths", solver="interior"))
-    structure = interior._cheapest(way.formulate().reduction.program).structure
-    weights = structure.split(structure.identity())
-    stored = sum(part.size for part in Newton(structure, weights, weights)._lower.values())
-    assert way.size.newton == pytest.approx(stored, rel=0.01)
+    counted, stored = counted_and_stored(task)
+    assert counted == pytest.approx(stored, rel=0.01)
+
+
+@pytest.mark.parametrize("storage", ["parallel", "general"])
+def test_permuted_uses_count_it_with_room_for_temporary_matrices(storage):
+    counted, stored = counted_and_stored(
+        Task(5, storage=storage, noise="H*flip(0.1)", probability=1)
+    )
+    assert stored < counted < 4 * stored
 
 
 def test_six_uses_fit_in_five_gigabytes_and_still_go_to_scs():

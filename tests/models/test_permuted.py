@@ -222,8 +222,14 @@ def test_exact_retrieval_agrees_with_comb(options):
 
 
 @slow
+def test_noise_that_only_exact_retrieval_sees_is_checked_without_it():
+    value = solve(Task(4, noise="erasure:1e-16", **PARALLEL)).value
+    assert value == pytest.approx(4 / 7, abs=1e-7)
+
+
+@slow
 def test_an_erasure_costs_the_uses_that_it_hits():
-    """No probe does better than one that knows which uses survive, and a single use is a bound."""
+    """A probe may give up at the first loss, and cannot beat one that knows what will be lost."""
     uses, lost = 8, 0.2
     chances = [math.comb(uses, k) * (1 - lost) ** k * lost ** (uses - k) for k in range(uses + 1)]
     value = solve(Task(uses, noise=f"erasure:{lost}", **PARALLEL)).value

@@ -81,10 +81,12 @@ class Retrieval:
 
     def row(self, ends: Array, letters: Letters | None = None) -> Array:
         """Return the row of Tr[J·(the Choi matrix of `ends`)], for the box or for these letters."""
-        letters, forms = letters or self.letters, {}
+        letters = letters or self.letters
+        # Fewer letters reach fewer diagrams.
+        forms = {x.diagram: sparse.csr_array((len(x.whole_scale),) * 2) for x in self.parts}
         for part, power in self.words.powers(letters.units):
             forms[part.diagram] = part.form(letters.weighing(part.diagram) @ power, ends)
-        return self._packed([forms[each.diagram] for each in self.parts])
+        return self._packed(list(forms.values()))
 
     def terms(self, row: Array) -> dict[str, Sparse]:
         return self.variable.terms(row[None])
