@@ -57,7 +57,7 @@ _ROOM = 0.06
 _WIDE_ERRORS = 10
 # Curves that stay within this share of the y axis are less than a marker apart.
 _COINCIDING = 0.05
-# Their panel of gains also takes curves this near. Wider gaps would flatten theirs.
+# A wider gap beside them would flatten their gains, and to leave it out would hide the largest.
 _NEAR = 0.2
 # Sizes that span more than this factor get a logarithmic axis.
 _LINEAR_SPAN = 40
@@ -147,10 +147,11 @@ def _coinciding(sweep: Sweep, lines: _Lines) -> _Lines:
     """Keep the panels in which two storages would be drawn on top of each other."""
     bottom, top = _value_range(sweep)
 
-    def within(share: float, panel: str) -> list[tuple[str, storages.Line]]:
-        return [each for each in lines[panel] if storages.closest(each[1]) < share * (top - bottom)]
+    def is_close(panel: list[tuple[str, storages.Line]]) -> bool:
+        shares = [storages.closest(line) / (top - bottom) for _, line in panel]
+        return bool(shares) and min(shares) < _COINCIDING and max(shares) < _NEAR
 
-    return {name: within(_NEAR, name) for name in lines if within(_COINCIDING, name)}
+    return {name: panel for name, panel in lines.items() if is_close(panel)}
 
 
 def _band_colour(sweep: Sweep, curve: str) -> Any:

@@ -386,8 +386,10 @@ def test_what_cannot_fit_is_refused(task):
         solve(task)
 
 
-def test_an_exported_program_has_the_blocks_of_few_rows(tmp_path):
-    export(Task(12, probability=1, **DAMPED, **PARALLEL), tmp_path / "program.dat-s")
-    text = (tmp_path / "program.dat-s").read_text(encoding="ascii")
-    sides = [line for line in text.splitlines() if line[0] not in '"*'][2].split()
-    assert max(map(int, sides)) == 4
+@slow
+@pytest.mark.parametrize(("storage", "fidelity"), [("parallel", 0.8384730), ("general", 0.8396671)])
+def test_another_solver_finds_the_value_of_an_export(storage, fidelity, tmp_path):
+    qics = pytest.importorskip("qics")
+    export(Task(5, probability=1, storage=storage, **DAMPED), path := tmp_path / "program.dat-s")
+    answer = qics.Solver(qics.io.read_sdpa(str(path)), verbose=0).solve()
+    assert -answer["p_obj"] == pytest.approx(fidelity, abs=1e-6)

@@ -65,3 +65,9 @@ def test_each_noise_stands_beside_the_noiseless_curve(curve, psar, store, drawn)
         assert list(axes.lines[1].get_ydata()) == pytest.approx([0.6, 0.4, 0.3, 0.2])
     assert corners(damping) == {(1, 0.6), (2, 0.4), (2, 0.39)}
     assert corners(gains) == {(1, 0), (2, 0), (2, 0.01)}
+
+
+def test_no_panel_shows_small_gains_and_hides_a_large_one(curve):
+    results = curve("parallel", [0.5, 0.6]) + curve("adaptive", [0.5, 0.6])
+    results += curve("parallel", [0.5, 0.6], dim=3) + curve("adaptive", [0.5, 0.9], dim=3)
+    assert len(plot(results).axes) == 1
