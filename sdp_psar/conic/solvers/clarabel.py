@@ -17,8 +17,9 @@ from sdp_psar.conic.solvers.run import STRICTER, Limits, Run, Stop
 _COMPLEX_REGULARISATION = 1e-7
 # Entries within this factor of each other need no rescaling.
 _EVEN = 100
-# With so many matrices, each has a small share of the objective, and their errors add up.
-_MANY_CONES = 100
+# If the objective is spread over so many cones, and this share of all, their prices are small and
+# their errors add up.
+_MANY_CONES, _SPREAD = 100, 1 / 3
 _STOPS: dict[str, Stop] = {
     "Solved": "converged",
     "AlmostSolved": "converged",
@@ -35,6 +36,11 @@ def _spread(block: Block) -> Sparse:
     lower = real_unpacker(block.side, block.hermitian)[row * block.real_side + column]
     scaled = sparse.diags_array(np.where(row == column, 1, np.sqrt(2))) @ lower
     return sparse.kron(sparse.eye_array(block.count), scaled, format="csr")
+
+
+def _priced_cones(program: Program) -> int:
+    starts = [place.start for _, place in program.cones()]
+    return len(np.unique(np.searchsorted(starts, program.goal.places, side="right")))
 
 
 def runs(program: Program, limits: Limits) -> Iterator[Run]:
@@ -64,7 +70,7 @@ def runs(program: Program, limits: Limits) -> Iterator[Run]:
     iterations = 0
     # To rescale data that are even already costs the last digits. If one way fails, try the other.
     ways = [(uneven, 1), (not uneven, 1)]
-    if len(cones) >= _MANY_CONES:
+    if _priced_cones(program) >= max(_MANY_CONES, _SPREAD * len(cones)):
         ways.insert(0, (False, len(cones)))
     for rescale, price in ways:
         # Its regularisation is absolute, and a walk shares a weight of 1 among all its rows.
