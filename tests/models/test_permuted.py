@@ -312,6 +312,11 @@ def test_wrong_equations_of_a_process_are_noticed(uses, check, monkeypatch):
     assert check in failed_checks(uses, **GENERAL)
 
 
+def test_a_false_equation_of_a_process_is_noticed(monkeypatch):
+    monkeypatch.setattr(process, "_NO_PROJECTION", 0)
+    assert "signalling" in failed_checks(2, **GENERAL)
+
+
 @pytest.mark.parametrize("uses", [4, *(pytest.param(x, marks=slow) for x in (7, 8, 10))])
 def test_a_process_has_an_equation_for_each_invariant_of_a_channel(uses):
     """With r ↦ Tr + t on the Bloch ball: det T, Tr (TTᵀ)^k for k = 1, 2, tᵀ(TTᵀ)^k t for k < 3."""

@@ -58,6 +58,8 @@ class Checks:
     def of(self, storage: Array, success: Array) -> dict[str, float]:
         retrieval = self._retrieval
         checks, overlap = {"stored": float(abs(retrieval.stored - 1).max())}, retrieval.overlap
+        if every := retrieval.words.every:
+            checks["signalling"] = every.signalling
         if _levels(self._centre.family) <= _MOST_LEVELS:
             return checks | self._of_operators(storage, success)
         if self._fresh_row is not None:

@@ -6,6 +6,7 @@ break this. Its eigenvalues are 0, 1, …, N, so a polynomial in L is the projec
 An early input stands by, as a wire that no equation names.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,14 +20,20 @@ from sdp_psar.models.paths.permuted.ends import Part, Wiring
 from sdp_psar.models.paths.permuted.layout import Growth, Layout, joined
 from sdp_psar.models.paths.permuted.powers import Basis
 
-# So many random operators are projected at a time.
-_TRIED_AT_ONCE = 64
+# So many random operators are projected at a time, until so many have added nothing.
+_TRIED_AT_ONCE, _SPARE = 64, 8
 # An overlap of unit vectors below the first is rounding, and so is a projection below the second.
 _NO_OVERLAP, _NO_PROJECTION = 1e-13, 1e-7
 
 
 class AllWords:
-    """The `parts` that hold all words of N letters, and how they arise from those of N − 1."""
+    """The `parts` that hold all words of N letters, and how they arise from those of N − 1.
+
+    `signalling` is the largest entry of L on what `silent` found. An equation outside the kernel
+    would rule out processes, which no check of a solution could see.
+    """
+
+    signalling = math.inf
 
     def __init__(self, wiring: Wiring, basis: Basis, units: Array, uses: int) -> None:
         self._wiring, self._basis, self._units, self._uses = wiring, basis, units, uses
@@ -62,7 +69,9 @@ class AllWords:
             for value in range(self._uses, 0, -1):  # From the largest, so that nothing grows.
                 tried -= count(tried) / value
             found = np.hstack([found, tried])
-            if (basis := linalg.orth(found, _NO_PROJECTION)).shape[1] < found.shape[1] - 8:
+            basis = linalg.orth(found, _NO_PROJECTION)
+            if basis.shape[1] < found.shape[1] - _SPARE:
+                self.signalling = float(abs(count(basis)).max())
                 return np.asarray(basis.T)
 
     def _traces(self, process: Stacked, early: bool) -> Iterator[tuple[Sparse, Sparse]]:
