@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 from sdp_psar.engine.methods import BY_NAME
-from sdp_psar.engine.result import Result
+from sdp_psar.engine.result import Result, accuracy
 from sdp_psar.system.display import probability, sample_mean, upper_bound
 from sdp_psar.task.task import (
     Task,
@@ -32,7 +32,7 @@ _WEIGHT = "p(…) is the memory's weight on the irreducible representation named
 
 def _value(result: Result) -> str:
     assert result.value is not None
-    return probability(result.value, result._settings.tol)
+    return probability(result.value, accuracy(result))
 
 
 def _subject(result: Result) -> str:
@@ -77,8 +77,7 @@ def answer_of_run(subject: str, task: Task, outcome: "Simulation | None") -> str
     chance, quality = target_of(task).figures
     found = [f"{chance} {sample_mean(outcome.success_probability, outcome.probability_error)}"]
     if outcome._measured is not None:
-        words, value = outcome._measured
-        found.append(f"{words} {value:z.7f}")
+        found += map(" ".join, outcome._measured_text.items())
     elif outcome.mean_fidelity is not None and (is_noisy(task) or not is_exact(task)):
         mean = sample_mean(outcome.mean_fidelity, outcome.fidelity_error)
         if boxes_of(task) and objective_of(task).worst and outcome.worst_fidelity is not None:

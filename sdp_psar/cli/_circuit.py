@@ -17,11 +17,12 @@ from sdp_psar.cli._terminal import (
     watching,
 )
 from sdp_psar.system.checks import whole_number
+from sdp_psar.system.display import probability
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.options import TASK_OPTIONS
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, objective_of
+from sdp_psar.task.task import Task, is_searched, objective_of
 from sdp_psar.task.words import unusual_options
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def circuit(
     from sdp_psar.runs import jobs
 
     task, settings = from_options(options | {"uses": 1} if options["uses"] is None else options)
-    if load and (options["uses"] or options["dim"] or task != Task(1)):
+    if load and (options["uses"] is not None or options["dim"] or task != Task(1)):
         raise InputError("--load takes the task from the file; drop those options")
     if not load and options["uses"] is None:
         raise InputError("give the number of uses with -N, or a saved protocol with --load")
@@ -79,17 +80,24 @@ def circuit(
 def _document(written: "Written", settings: Settings) -> dict[str, Any]:
     options, outcome = to_options(written.task, settings), written.outcome
     fidelities = outcome if objective_of(written.task).is_fidelity else None
-    shared = ("success_probability", "probability_error", "half_diamond_distance", "outcomes")
+    shared: tuple[str, ...] = (
+        "success_probability",
+        "probability_error",
+        "half_diamond_distance",
+        "outcomes",
+    )
+    shared += ("reward", "mean_error")
     names = (*shared, "passed", "failures")
     return {
         **{name: value for name, value in options.items() if name in TASK_OPTIONS},
         "qubits": sum(written.registers.values()),
         "registers": written.registers,
-        "work_qubits": written.registers.get("work", 0) if written.task.ancilla else None,
+        "work_qubits": written.registers.get("work", 0) if is_searched(written.task) else None,
         "record_bits": written.record_bits,
         "cx": written.cx,
         "depth": written.depth,
         "value": written.value,
+        "answers": options.get("unknown_answers"),
         **{name: getattr(outcome, name) if outcome else None for name in names},
         "fidelity": fidelities.mean_fidelity if fidelities else None,
         "fidelity_error": fidelities.fidelity_error if fidelities else None,
@@ -105,9 +113,11 @@ def _print(written: "Written", files: list[str]) -> None:
     verdict = "not run: it is too large to simulate"
     if outcome:
         verdict = "passed" if outcome.passed else f"failed: {'; '.join(outcome.failures)}"
-    solved = None if written.value is None else f"{objective_of(task).name} {written.value:.7f}"
+    objective, solved = objective_of(task), None
+    if written.value is not None:
+        solved = f"{objective.name} {probability(written.value, objective.on_value(settings.tol))}"
     work = None
-    if task.ancilla:
+    if is_searched(task):
         count = written.registers.get("work", 0)
         work = f"{count}, reset before each use" if count else "none"
     print_fields(
@@ -120,7 +130,7 @@ def _print(written: "Written", files: list[str]) -> None:
             "bits of the record": written.record_bits or None,
             "CNOTs": written.cx,
             "depth": written.depth,
-            "attained" if task.ancilla else "solved": solved,
+            "attained" if is_searched(task) else "solved": solved,
             **(figures(task, outcome) if outcome else {}),
             "verdict": verdict,
             "written": ", ".join(files),

@@ -17,7 +17,7 @@ _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 SOLVER_OPTIONS = ("solver", "presolve", "tol", "seed", *table.names("limit"))
 ALL_OPTIONS = tuple(table.OPTIONS)
 # As with --gates, repeating one of these makes one list.
-_REPEATED = {"channels", "targets", "noise"}
+_REPEATED = {"channels", "targets", "noise", "unknown"}
 _GROUPS = {
     "question": "What to retrieve",
     "strategy": "Which strategies",
@@ -78,6 +78,8 @@ def _parameter(option: table.Option, optional: bool, ranges: bool) -> inspect.Pa
         "noise": "CHANNEL",
         "prior": "WEIGHTS",
         "let": "NAME=NUMBER",
+        "unknown": "NAME=RANGE",
+        "rewards": "MATRIX",
     }.get(option.name, "")
     if kind in (int, float):
         # Typer would refuse what is no number in its validator's words.

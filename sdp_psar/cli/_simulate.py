@@ -10,13 +10,14 @@ from sdp_psar.cli._answer import answer_of_run, terms
 from sdp_psar.cli._parameters import ALL_OPTIONS, Json, with_options
 from sdp_psar.cli._terminal import (
     listed,
+    listed_answers,
     print_fields,
     print_json,
     print_notices,
     print_outcomes,
     watching,
 )
-from sdp_psar.engine.result import Result
+from sdp_psar.engine.result import Result, accuracy
 from sdp_psar.families.metrics import DIAMOND, FIDELITY
 from sdp_psar.system.checks import whole_number
 from sdp_psar.system.display import probability, sample_mean
@@ -37,7 +38,7 @@ def _compared(best: Result | None, name: str) -> str:
         why = "at this size" if best is None else f"({best.status})"
         return f"not computed {why}; use psar solve with --noise and --probability"
     same = " at the same success probability" if objective_of(best.task).is_fidelity else ""
-    return f"{name} {probability(best.value, best._settings.tol)}{same}"
+    return f"{name} {probability(best.value, accuracy(best))}{same}"
 
 
 def _other_noise(noise: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any] | None]:
@@ -85,7 +86,7 @@ def simulate(
     if noise and options["let"]:
         noise, options["let"] = _other_noise(noise, options)
     task, settings = from_options(options | {"uses": 1} if options["uses"] is None else options)
-    if load and (options["uses"] or options["dim"] or protocol or task != Task(1)):
+    if load and (options["uses"] is not None or options["dim"] or protocol or task != Task(1)):
         raise InputError("--load takes the task and the protocol from the file; drop those options")
     if not load and options["uses"] is None:
         raise InputError("give the number of uses with -N, or a saved protocol with --load")
@@ -94,7 +95,11 @@ def simulate(
     whole_number("trials", trials, 1, 10**5)
     whole_number("shots", shots, 0)
     unusual = unusual_options(task, settings).keys() - {"seed", "noise", "let"}
-    is_papers = not (unusual or changes_dimension(task)) and options["model"].lower() == "auto"
+    is_papers = (
+        task.uses
+        and not (unusual or changes_dimension(task))
+        and options["model"].lower() == "auto"
+    )
     name = protocol or ("paper" if is_papers else "solved")
 
     trial = jobs.Trial(task, settings, name, trials, shots, load, save, noise)
@@ -113,7 +118,7 @@ def _document(simulated: "Simulated", settings: Settings) -> dict[str, Any]:
     best = simulated.best.value if simulated.best else None
     metric = objective_of(simulated.task).metric
     measured = dataclasses.asdict(outcome)
-    del measured["_measured"]
+    del measured["_measured"], measured["_accuracy"]
     if metric != FIDELITY:
         measured |= dict.fromkeys(("worst_fidelity", "mean_fidelity", "fidelity_error"))
     own = simulated.made_for.noise
@@ -122,6 +127,7 @@ def _document(simulated: "Simulated", settings: Settings) -> dict[str, Any]:
         **{name: value for name, value in options.items() if name in TASK_OPTIONS},
         "protocol_noise": own.name if own else None,
         **measured,
+        "answers": options.get("unknown_answers"),
         "passed": outcome.passed,
         "notices": simulated.notices,
         "best_fidelity": best if metric == FIDELITY else None,
@@ -143,8 +149,7 @@ def figures(task: Task, outcome: "Simulation", foreign: bool = False) -> dict[st
     if outcome.mean_fidelity is not None and (is_noisy(task) or not is_exact(task)):
         mean = sample_mean(outcome.mean_fidelity, outcome.fidelity_error)
     if outcome._measured is not None:
-        words, value = outcome._measured
-        return fields | {words: f"{value:z.7f}"}
+        return fields | outcome._measured_text | {"answers": listed_answers(task)}
     if not objective_of(task).is_fidelity:  # It was not measured, and the verdict says why.
         return fields
     if target_of(task).classical:

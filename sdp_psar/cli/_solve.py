@@ -19,7 +19,7 @@ from sdp_psar.cli._terminal import (
     watching,
 )
 from sdp_psar.engine.methods import BY_NAME
-from sdp_psar.engine.result import SOLVED, Result, at_most_in_words
+from sdp_psar.engine.result import SOLVED, Result, accuracy, at_most_in_words
 from sdp_psar.paper.closed_forms import closed_form
 from sdp_psar.system.display import probability
 from sdp_psar.system.errors import InputError
@@ -81,14 +81,16 @@ def _print(result: Result) -> None:
     }
     if result.status == "attained":
         fields["status"] = "attained (found by a search; a better protocol may exist)"
-        fields["value"] = f"{_figure(result, result.value)} ({objective_of(task).name})"
+        fields["value"] = (
+            f"{probability(result.value or 0, accuracy(result))} ({objective_of(task).name})"
+        )
         fields["at most"] = at_most_in_words(result)
     elif result.value is not None and result.dual_value is not None:
-        fields["value"] = probability(result.value, result._settings.tol)
+        fields["value"] = probability(result.value, accuracy(result))
         if task.channels or task.targets or target_of(task).classical or not figures:
             fields["value"] = f"{fields['value']} ({objective_of(task).name})"
         fields["at most"] = at_most_in_words(result)
-        fields["dual value"] = probability(result.dual_value, result._settings.tol)
+        fields["dual value"] = probability(result.dual_value, accuracy(result))
         if not is_exact(task):
             found = (result.success_probability, result.fidelity)
             fields |= {x: _figure(result, y) for x, y in zip(figures, found, strict=False)}
@@ -106,9 +108,9 @@ def _print(result: Result) -> None:
     if result.weights and len(result.weights) > _MOST_WEIGHTS:
         fields["weights"] = f"{len(result.weights)} of them; --json lists them"
     elif result.weights:
-        accuracy = 10 * result._settings.tol  # A digit less than the value, which is stationary.
+        coarser = 10 * result._settings.tol  # A digit less than the value, which is stationary.
         for label, weight in result.weights.items():
-            fields[f"p({','.join(map(str, label))})"] = probability(weight, accuracy)
+            fields[f"p({','.join(map(str, label))})"] = probability(weight, coarser)
     names = member_names(task)
     may_differ = not is_exact(result.task) or not objective_of(task).worst
     chances, fidelities = result.gate_probabilities, result.gate_fidelities

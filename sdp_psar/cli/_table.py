@@ -10,7 +10,7 @@ from sdp_psar.cli._cost import Rows, Size, at_sizes, model_costs, storage_costs
 from sdp_psar.cli._terminal import listed, print_fields, print_json, print_notices
 from sdp_psar.engine.comparison import STOPPED, STORAGES, Interval, adaptive_interval
 from sdp_psar.engine.methods import BY_NAME
-from sdp_psar.engine.result import SOLVED, Result
+from sdp_psar.engine.result import SOLVED, Result, accuracy
 from sdp_psar.paper.closed_forms import closed_form
 from sdp_psar.runs.experiment import Experiment
 from sdp_psar.runs.runner import swept
@@ -47,7 +47,7 @@ def table(options: Mapping[str, Any], compared: str | None, as_json: bool) -> in
 def _value(result: Result) -> str:
     if result.value is None:
         return result.status
-    return probability(result.value, result._settings.tol)
+    return probability(result.value, accuracy(result))
 
 
 def _caveats(result: Result) -> list[str]:
@@ -68,8 +68,8 @@ def _print_rows(
 
 
 def _print_range(results: Sequence[Result]) -> None:
-    task, model = results[0].task, results[0].model
-    words = unusual_options(task, results[0]._settings).values()
+    task, model = results[-1].task, results[-1].model  # N=0 may have another model.
+    words = unusual_options(task, results[-1]._settings).values()
     fields = {"answer": answer_over_sizes(results), "task": ", ".join([model, *words])}
     fields |= listed(task)
     print_fields(fields | {"terms": terms(fields, model)})

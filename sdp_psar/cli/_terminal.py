@@ -8,9 +8,10 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from sdp_psar.engine.result import outcome_rows
+from sdp_psar.engine.result import MOST_OUTCOMES, outcome_rows
 from sdp_psar.system.text import one_line
 from sdp_psar.task.task import Task, boxes_of, can_fail
+from sdp_psar.task.words import answer_texts
 
 if TYPE_CHECKING:
     from sdp_psar.runs.workers.supervise import Watch
@@ -65,6 +66,11 @@ def listed(task: Task) -> dict[str, str]:
     return fields
 
 
+def listed_answers(task: Task) -> str:
+    """Say which value of an estimate each answer stands for."""
+    return ", ".join(f"{at}:{text}" for at, text in enumerate(answer_texts(task), 1))
+
+
 def short(name: str) -> str:
     """A name that heads a row leaves room for the figures."""
     return name if len(name) <= _LONGEST_NAME else f"{name[:10]}…{name[11 - _LONGEST_NAME :]}"
@@ -76,10 +82,13 @@ def print_outcomes(task: Task, outcomes: Sequence[Sequence[float]] | None, tol: 
         return
     rows = outcome_rows(task, outcomes, tol)
     if not rows:
-        print(f"\nthe chance of each answer for each of {len(outcomes)} members: see --json")
+        members = (
+            "each member" if len(outcomes) <= MOST_OUTCOMES else f"each of {len(outcomes)} members"
+        )
+        print(f"\nthe chance of each answer for {members}: see --json")
         return
     names = [f"{at} {short(one_line(row[0]))}" for at, row in enumerate(rows, 1)]
-    answers = [str(answer) for answer in range(1, len(rows) + 1)]
+    answers = [str(answer) for answer in range(1, len(outcomes[0]) + 1)]
     if can_fail(task):
         answers.append("none")
     lines = [["member \\ answer", *answers]]

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sdp_psar.conic.judge import ACCEPTED
-from sdp_psar.engine.result import Result
+from sdp_psar.engine.result import Result, accuracy
 from sdp_psar.system.display import rounded_bound
 from sdp_psar.task.task import objective_of
 
@@ -64,7 +64,7 @@ def optimal(result: Result | None) -> Result | None:
 
 def _ends(result: Result, *further: float | None) -> tuple[float, float]:
     found = [x for x in (result.value, result.dual_value, *further) if x is not None]
-    allowed, clipped = ACCEPTED * result._settings.tol, objective_of(result.task).clipped
+    allowed, clipped = ACCEPTED * accuracy(result), objective_of(result.task).clipped
     return clipped(min(found) - allowed), clipped(max(found) + allowed)
 
 
@@ -92,4 +92,4 @@ def adaptive_interval(by_storage: Mapping[str, Result]) -> Interval | None:
     high = _ends(above, above.at_most)[1] if above else None
     if low is not None and high is not None and low > high:
         return None  # One of the two is wrong, and nothing says which.
-    return Interval(low, high, max(each._settings.tol for each in known))
+    return Interval(low, high, max(map(accuracy, known)))

@@ -29,6 +29,8 @@ def export(task: Task, settings: Settings, path: Path) -> list[str]:
     lines, problem = _FORMATS[path.suffix.lower()]
     if is_searched(task):
         raise InputError("--ancilla asks for a search, which has no program to export")
+    if task.unknown:
+        raise InputError("--unknown is solved on points that are refined, and has no one program")
     way = route(task, settings)
     assert isinstance(way, ProgramRoute)
     task, settings, size = way.task, way.settings, way.size

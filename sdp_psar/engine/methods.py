@@ -132,6 +132,20 @@ class Gram(ProgramMethod):
         return GramFormulation
 
 
+class EstimateGram(Gram):
+    """What it does not take goes on to `Gram`, which has the same name."""
+
+    smaller = ()
+
+    def objection(self, task: Task) -> Objection | None:
+        return None if objective_of(task).target.moments else Objection("this is no estimate")
+
+    def model(self) -> type[Formulation]:
+        from sdp_psar.models.gram.estimate import EstimateFormulation
+
+        return EstimateFormulation
+
+
 class CovariantGram(Gram):
     """What it does not take goes on to `Gram`, which has the same name."""
 
@@ -193,6 +207,8 @@ class Comb(ProgramMethod):
     smaller: ClassVar[_Remedies] = ({"model": "auto"},)
 
     def objection(self, task: Task) -> Objection | None:
+        if objective_of(task).target.moments:
+            return Objection("model comb has no --target estimate")
         if not task.covariant:
             return None
         reason = "model comb assumes no symmetry"
@@ -214,6 +230,8 @@ class PicosComb(Comb):
         ensemble = ensemble_of(task)
         if not is_exact(task):
             return Objection("--frontend picos is for exact retrieval")
+        if task.unknown:
+            return Objection("--frontend picos has no --unknown")
         if task.storage == "general":
             return Objection("--frontend picos has only circuits, and no --storage general")
         if not (ensemble.clean_gates and (ensemble.finite or ensemble.walk)):
@@ -242,7 +260,9 @@ class Chain(SearchMethod):
             if task.probability is not None:
                 asked = f"--probability {task.probability:.15g}"
             return not_for(asked, {"probability": 1, "fidelity": None})
-        if not objective.is_fidelity:
+        if objective.target.moments:
+            return not_for("--target estimate")
+        if not (objective.is_fidelity or task.rewards):
             return not_for(f"--metric {task.metric}", {"metric": "fidelity"})
         if task.storage != "adaptive":
             why = "as its uses come one after another"
@@ -267,6 +287,7 @@ class Chain(SearchMethod):
 # The smallest first: of those that the options select, the first with no objection is taken.
 METHODS: tuple[Method, ...] = (
     Theorem1(),
+    EstimateGram(),
     CovariantGram(),
     Gram(),
     PermutedPaths(),

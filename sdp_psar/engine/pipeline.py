@@ -5,7 +5,6 @@ import functools
 import math
 import platform
 import time
-from dataclasses import dataclass
 
 from threadpoolctl import ThreadpoolController
 
@@ -19,9 +18,8 @@ from sdp_psar.engine.methods import Method
 from sdp_psar.engine.result import Result, keeping
 from sdp_psar.engine.route import ProgramRoute, Route, SearchRoute, route
 from sdp_psar.engine.searching import searched
-from sdp_psar.models.model import Formulation, ImpossibleError, Point
-from sdp_psar.strategies.process import NO_CIRCUIT
-from sdp_psar.strategies.protocol import Protocol
+from sdp_psar.engine.solution import Solution, unsolved
+from sdp_psar.models.model import ImpossibleError, Point
 from sdp_psar.system.errors import AmbiguousError, PsarError, TooLargeError
 from sdp_psar.system.progress import Progress
 from sdp_psar.system.resources import peak_memory, usable_cores
@@ -37,39 +35,6 @@ _CHEAP_ENTRIES, _CHEAP_USES = 2e4, 20
 _BOUND_SECONDS = 5.0
 
 
-@dataclass(frozen=True)
-class Solution:
-    """A result, its formulation, and the solver's last point, which passed if there is a value.
-
-    A search has neither of those, but the protocol that it `found`.
-    """
-
-    route: Route
-    result: Result
-    formulation: Formulation | None = None
-    point: Point | None = None
-    found: Protocol | None = None
-
-    def strategy(self) -> tuple[Formulation, Point]:
-        result = self.result
-        if result.value is None:
-            raise PsarError(f"not solved ({result.status}): {result.message}")
-        if result.message or self.formulation is None or self.point is None:
-            raise PsarError(f"there is no protocol, as the value is 0 ({result.message})")
-        return self.formulation, self.point
-
-    def protocol(self) -> Protocol:
-        if self.found:
-            return dataclasses.replace(self.found, notices=self.result.notices)
-        result, (formulation, point) = self.result, self.strategy()
-        self.route.require_protocol_fit()
-        protocol = formulation.protocol(result.task, point)
-        notices = result.notices
-        if result.task.storage == "general":
-            notices = (*notices, NO_CIRCUIT)
-        return dataclasses.replace(protocol, notices=notices, value=result.value)
-
-
 def execute(way: Route, progress: Progress = lambda _: None) -> Solution:
     """Solve in this process, unless that would not fit. `progress` hears of each new phase."""
     began, settings = time.monotonic(), way.fitting().settings
@@ -81,10 +46,7 @@ def execute(way: Route, progress: Progress = lambda _: None) -> Solution:
     try:
         # A linear program has no use for BLAS threads, and starting them outlasts a small solve.
         with preload(way).limit(limits=1 if way.size.linear else threads):
-            if isinstance(way, SearchRoute):
-                solution = _searched(way, limits, progress)
-            else:
-                solution = _solved_and_bounded(way, limits, progress)
+            solution = _as_posed(way, limits, progress)
     except MemoryError:
         solution = Solution(way, unsolved(way, "memory_limit", "ran out of memory"))
     result = dataclasses.replace(
@@ -96,7 +58,29 @@ def execute(way: Route, progress: Progress = lambda _: None) -> Solution:
     return dataclasses.replace(solution, result=keeping(result, solution.protocol))
 
 
+def _as_posed(way: Route, limits: Limits, progress: Progress) -> Solution:
+    if way.posed is not way.task:
+        solution = _on_boxes(dataclasses.replace(way, task=way.posed), limits, progress)
+        memory = solution.result.memory_dimension and 1
+        result = dataclasses.replace(
+            solution.result, task=way.task, memory_dimension=memory, weights=None
+        )
+        return dataclasses.replace(solution, result=result)
+    return _on_boxes(way, limits, progress)
+
+
+def _on_boxes(way: Route, limits: Limits, progress: Progress) -> Solution:
+    solve = functools.partial(_solved_and_bounded, limits=limits, progress=progress)
+    if way.task.unknown:
+        from sdp_psar.engine.ranges import over_range  # It loads SciPy's optimisers.
+
+        return over_range(way, solve, progress)
+    return solve(way)
+
+
 def _solved_and_bounded(way: Route, limits: Limits, progress: Progress) -> Solution:
+    if isinstance(way, SearchRoute):
+        return _searched(way, limits, progress)
     solution = _decided(way, limits, progress)
     if not _wants_bound(way, solution.result):
         return solution
@@ -131,7 +115,8 @@ def _unbounded_optimum(way: Route, limits: Limits, progress: Progress) -> float 
         return None
     # Either objective may be off by what the checks allow.
     highest = max(best.value, best.dual_value, best.at_most or 0.0)
-    return objective_of(way.task).clipped(highest + ACCEPTED * settings.tol)
+    objective = objective_of(way.task)
+    return objective.clipped(highest + objective.on_value(ACCEPTED * settings.tol))
 
 
 def _decided(way: Route, limits: Limits, progress: Progress) -> Solution:
@@ -184,13 +169,6 @@ def _versions(way: Route, solver: str | None) -> dict[str, str]:
         packages.append(SOLVERS[solver].package)
     own = {"sdp_psar": VERSION, "python": platform.python_version()}
     return own | {package: version(package) or "unknown" for package in packages}
-
-
-def unsolved(way: Route, status: str, message: str) -> Result:
-    notices = ensemble_of(way.task).notices
-    return Result(
-        task=way.task, _settings=way.settings, status=status, message=message, notices=notices
-    )
 
 
 def _solve(way: Route, limits: Limits, progress: Progress, headroom: float = 0.0) -> Solution:

@@ -12,7 +12,7 @@ from sdp_psar.system.display import html_fields, probability, upper_bound
 from sdp_psar.system.errors import PsarError
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, ensemble_of, is_searched, objective_of
+from sdp_psar.task.task import Task, boxes_of, is_searched, objective_of
 from sdp_psar.task.words import describe, figure_names
 
 if TYPE_CHECKING:
@@ -56,7 +56,8 @@ class Result:
             solver is missing).
         message: why there is no value, why the value is 0, or which limit cut a search short.
         value: what was maximised: the success probability, or the fidelity. With another
-            `metric` it is that figure: for "diamond", the least half diamond distance.
+            `metric` it is that figure: for "diamond", the least half diamond distance. With
+            `rewards` it is the reward, and for an estimate the least mean error.
         at_most: for rounded or measured channels whose optimum can jump, a bound on the value of
             every set within their precision. A result that is "ambiguous" can have it too. With
             an `ancilla` it is the optimum for a memory without a bound, where that is cheap.
@@ -67,6 +68,10 @@ class Result:
         gate_fidelities: the fidelity of each, or None where there is no success.
         outcomes: for the target "label", the chance of each answer (columns) for each member
             (rows). What a row lacks of 1 is the chance of no answer.
+        profile: for each name of `unknown`, what the strategy does at some of its "values", with
+            any other unknown in the middle of its range. "success" and "figure", which is the
+            fidelity, reward or error, have a list for each member. Beside it, `gate_probabilities`
+            and `outcomes` are means over the ranges, and `gate_fidelities` the mean or the least.
         residual: the largest of `checks`, each of which should be zero.
         weights: p_j, the weight of the stored state on each Young diagram (for phase gates,
             on each monomial).
@@ -93,6 +98,7 @@ class Result:
     gate_probabilities: tuple[float, ...] | None = field(default=None, repr=False)
     gate_fidelities: tuple[float | None, ...] | None = field(default=None, repr=False)
     outcomes: tuple[tuple[float, ...], ...] | None = field(default=None, repr=False)
+    profile: dict[str, dict[str, Any]] | None = field(default=None, repr=False)
     residual: float | None = None
     iterations: int | None = None
     solver: str | None = None
@@ -139,7 +145,11 @@ class Result:
         fields: list[tuple[str, object]] = [
             ("task", describe(self.task, self._settings)),
             ("status", ": ".join(filter(None, (self.status, self.message)))),
-            *((name, probability(x, tol)) for name, x in figures.items() if x is not None),
+            *(
+                (name, probability(x, accuracy(self)))
+                for name, x in figures.items()
+                if x is not None
+            ),
             ("at most", at_most_in_words(self)),
         ]
         for member, *answers, none in outcome_rows(self.task, self.outcomes or (), tol):
@@ -187,6 +197,11 @@ class Result:
         return cls(task=task, _settings=settings, _format=record["format_version"], **outcome)
 
 
+def accuracy(result: Result) -> float:
+    """The tolerance of the value, which for a reward or an error goes with its range."""
+    return objective_of(result.task).on_value(result._settings.tol)
+
+
 def at_most_in_words(result: Result) -> str | None:
     if result.at_most is None:
         return None
@@ -197,11 +212,12 @@ def at_most_in_words(result: Result) -> str | None:
 
 def outcome_rows(task: Task, outcomes: Sequence[Sequence[float]], tol: float) -> list[list[str]]:
     """Return each member's name, the chance of each answer and that of none, if they are few."""
-    if len(outcomes) > MOST_OUTCOMES:
+    if not outcomes or max(len(outcomes), len(outcomes[0])) > MOST_OUTCOMES:
         return []
+    boxes = boxes_of(task)
     return [
         [name, *(probability(max(chance, 0), tol) for chance in (*row, 1 - sum(row)))]
-        for name, row in zip(ensemble_of(task).names, outcomes, strict=False)
+        for name, row in zip(boxes.names if boxes else (), outcomes, strict=False)
     ]
 
 

@@ -17,7 +17,7 @@ from sdp_psar.system.errors import MeaninglessError, Objection
 from sdp_psar.system.resources import memory_budget, require_address_space, too_large
 from sdp_psar.task.options import COMPARED, OPTIONS, SETTING_OPTIONS
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, ensemble_of, family_of, is_searched, objective_of
+from sdp_psar.task.task import Task, ensemble_of, family_of, is_searched, objective_of, with_answers
 
 # Python with NumPy and SciPy, and no solver.
 _SEARCH_PROCESS_BYTES = 1.5e8
@@ -37,6 +37,11 @@ class Route(ABC):
     @functools.cached_property
     def settings(self) -> Settings:
         return dataclasses.replace(self.asked, model=self.method.name)
+
+    @functools.cached_property
+    def posed(self) -> Task:
+        """The task that the method gets."""
+        return self.task if self.task.uses else _stand_in(self.task)
 
     @abstractmethod
     def footprint(self, presolve: bool) -> Footprint: ...
@@ -83,7 +88,7 @@ class ProgramRoute(Route):
     method: ProgramMethod
 
     def footprint(self, presolve: bool) -> Footprint:
-        return self.method.model().footprint(self.task, family_of(self.task), presolve)
+        return self.method.model().footprint(self.posed, family_of(self.posed), presolve)
 
     @functools.cached_property
     def solvers(self) -> tuple[str, ...]:
@@ -94,11 +99,11 @@ class ProgramRoute(Route):
         return catalogue.memory_needed(self.solvers[0], self.size)
 
     def formulate(self) -> Formulation:
-        return self.method.model()(self.task, family_of(self.task), self.settings)
+        return self.method.model()(self.posed, family_of(self.posed), self.settings)
 
     def require_protocol_fit(self) -> None:
-        family, limit = family_of(self.task), self.settings.memory_limit
-        self.method.model().require_protocol_fit(self.task, family, limit)
+        family, limit = family_of(self.posed), self.settings.memory_limit
+        self.method.model().require_protocol_fit(self.posed, family, limit)
 
     def _advice(self) -> str:
         adviser = Adviser(self.task, self.asked, _answer_in_memory)
@@ -146,6 +151,8 @@ def route(task: Task, settings: Settings) -> Route:
     Raises:
         MeaninglessError: no method that the options allow takes the task.
     """
+    if task.unknown and task.unknown.answers:  # It is a protocol's, and a solve finds them anew.
+        task = with_answers(task, ())
     way = _chosen(task, settings)
     if isinstance(way, Route):
         return way
@@ -191,8 +198,21 @@ def _bounds(adviser: Adviser) -> str | None:
     return f"{flags({'storage': 'parallel'} | fitting[0])} bounds the optimum from {side}"
 
 
+def _stand_in(task: Task) -> Task:
+    from sdp_psar.strategies.without_uses import stand_in
+
+    return stand_in(task)
+
+
+def _without_uses(task: Task, settings: Settings) -> Route | Objection:
+    """Models differ in how they pose the uses. With none, any that is asked for gets the same."""
+    way = _program(_stand_in(task), dataclasses.replace(settings, model="auto", frontend="cvxpy"))
+    return dataclasses.replace(way, task=task) if isinstance(way, Route) else way
+
+
 def _chosen(task: Task, settings: Settings) -> Route | Objection:
-    way = _search(task, settings) if is_searched(task) else _program(task, settings)
+    choose = _search if is_searched(task) else _program if task.uses else _without_uses
+    way = choose(task, settings)
     if isinstance(way, ProgramRoute) and settings.solver != "auto":
         return catalogue.unsuited(settings.solver, settings.frontend, lambda: way.size) or way
     return way

@@ -21,8 +21,9 @@ def searched(
     found = way.method.search().run(way.task, way.settings.seed, limits, progress)
     protocol, value = found.protocol, found.protocol.value
     assert value is not None, "the simulator has run it"
-    claimed = objective_of(way.task).value(found.score)
-    checks = {"physical": protocol.physical_violation(), "attained": abs(value - claimed)}
+    objective = objective_of(way.task)
+    missed = (value - objective.value(found.score)) / (objective.best - objective.poorest)
+    checks = {"physical": protocol.physical_violation(), "attained": abs(missed)}
     notices, stopped = list(blank.notices), ""
     if found.stopped_at:
         limit = "time" if limits.expired() else "iteration"
@@ -63,4 +64,6 @@ def _figures(task: Task, found: Found, value: float) -> Figures:
     members = family.ensemble.members_as_given()
     _, figures = judged(family, members, found.retrieved, found.score)
     assert figures is not None, "a finite set has figures"
-    return figures._replace(success_probability=1.0, fidelity=value)
+    return figures._replace(
+        success_probability=1.0, fidelity=value if family.objective.is_fidelity else None
+    )

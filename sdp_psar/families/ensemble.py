@@ -67,7 +67,7 @@ class Ensemble(ABC):
         examples = []
         for at, use in enumerate(self.noise.after(boxes) if self.noise else boxes):
             own = self.listed.channels[at].kraus if self.listed else boxes[at]
-            examples.append(Example(use, self.target.of_member(own, at, len(boxes))))
+            examples.append(Example(use, self.target.of_member(own, at, len(boxes)), at))
         return examples
 
     def members_as_given(self) -> list[Example]:

@@ -16,10 +16,14 @@ class Shape(NamedTuple):
 
 
 class Example(NamedTuple):
-    """The Kraus operators [k, out, in] of one use of a box, and of what is wanted for it."""
+    """The Kraus operators [k, out, in] of one use of a box, and of what is wanted for it.
+
+    `member` is its place in a finite set.
+    """
 
     use: Array
     wanted: Array
+    member: int = 0
 
     @property
     def choi(self) -> Array:

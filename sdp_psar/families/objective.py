@@ -11,7 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from sdp_psar.families.metrics import FIDELITY, Distance, Linear, Metric
+from sdp_psar.families.metrics import FIDELITY, Distance, Error, Linear, Metric
 from sdp_psar.families.targets import SAME, Target
 
 if TYPE_CHECKING:
@@ -88,9 +88,24 @@ class Objective:
             return fidelity_score(example.wanted)
         assert isinstance(self.metric, Linear), "a distance has no operator"
         operator = np.asarray(self.metric.operator(example))
-        if self.target.classical:  # An answer has no coherence to be rewarded for.
+        if self.has_answers:  # They have no coherence to be rewarded for.
             operator = np.triu(np.tril(operator))
-        return linear_score(operator, example.wanted.shape[1:], self.poorest, self.best)
+        success = np.diag(self.success(example))
+        return linear_score(operator, success, example.wanted.shape[1:], self.poorest, self.best)
+
+    def success(self, example: Example) -> Array:
+        """Return the weights on the diagonal of J that give the success probability."""
+        import numpy as np
+
+        if self.target.moments:
+            assert isinstance(self.metric, Error), "only an error is asked of an estimate"
+            return np.array(self.metric.lengths)
+        return np.full(example.wanted[0].size, 1 / example.wanted.shape[2])
+
+    @property
+    def has_answers(self) -> bool:
+        """Is each level of the output an answer, with a chance and a block of its own?"""
+        return self.target.classical and not self.target.moments
 
     def combined(self, scores: Array, prior: Array) -> float:
         return float(scores.min() if self.worst else prior @ scores)
@@ -130,7 +145,11 @@ class Objective:
 
     def on_score(self, error: float) -> float:
         """Return the error of a score that keeps both it and the value within this one."""
-        return error / max(1.0, abs(self.best - self.poorest))
+        return error / max(1.0, abs(self.best - self.poorest) / self.metric.unit)
+
+    def on_value(self, tolerance: float) -> float:
+        """Return what a tolerance means for the value."""
+        return tolerance * self.metric.unit
 
     # Words.
 
@@ -138,7 +157,8 @@ class Objective:
     def name(self) -> str:
         """Say what the value is: the figure that is not held fixed."""
         if not self.is_fidelity:
-            return self.metric.words
+            ranked = self.metric.name == "reward"
+            return f"{'worst' if self.worst else 'mean'} " * ranked + self.metric.words
         chance, quality = self.target.figures
         return chance if self.probability is None else quality
 

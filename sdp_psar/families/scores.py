@@ -36,8 +36,10 @@ def fidelity_score(wanted: Array) -> Score:
     return Score(wanted, np.full(len(wanted), 1 / purity))
 
 
-def linear_score(operator: Array, ends: tuple[int, ...], poorest: float, best: float) -> Score:
-    """Return the S with Tr JS = (Tr J·operator − poorest)/(best − poorest) for every channel J.
+def linear_score(
+    operator: Array, success: Array, ends: tuple[int, ...], poorest: float, best: float
+) -> Score:
+    """Return the S with Tr JS = (Tr J·operator − poorest)/(best − poorest), if Tr J·success = 1.
 
     `ends` are the dimensions of the output and the input.
     """
@@ -45,7 +47,7 @@ def linear_score(operator: Array, ends: tuple[int, ...], poorest: float, best: f
     side = outputs * inputs
     if operator.shape != (side, side):
         raise InputError(f"the metric's operator has the shape {operator.shape}, not {side, side}")
-    scaled = (operator - poorest * np.eye(side) / inputs) / (best - poorest)
+    scaled = (operator - poorest * success) / (best - poorest)
     if not abs(scaled - scaled.conj().T).max() <= _ROUNDING:
         raise InputError("the metric's operator is not Hermitian")
     weights, vectors = np.linalg.eigh(scaled)

@@ -31,7 +31,8 @@ class Target:
     If a set lists its targets, the listed one stands in for the box.
 
     Attributes:
-        classical: the output is an answer, with one level for each member, and there is no input.
+        classical: the output is an answer, with a level for each, and there is no input.
+        moments: the program's output is no answer yet, but two levels that hold its moments.
         from_entries: its entries are those of the box. A group then has it too, and members that
             are equal have equal targets.
         figures: the words for the success probability and for the fidelity.
@@ -43,6 +44,7 @@ class Target:
     transposed: bool = False
 
     classical: ClassVar[bool] = False
+    moments: ClassVar[bool] = False
     from_entries: ClassVar[bool] = True
     figures: ClassVar[tuple[str, str]] = ("success probability", "fidelity")
 
@@ -95,7 +97,9 @@ class Target:
 
 @dataclass(frozen=True)
 class Label(Target):
-    """The member's place in its set."""
+    """The member's place in its set. With so many `answers`, the places come round again."""
+
+    answers: int = 0
 
     classical = True
     from_entries = False
@@ -103,11 +107,11 @@ class Label(Target):
 
     def objection(self, boxes: GateSet | ChannelSet) -> str | None:
         if self.copies > 1:
-            return "a label can be copied for free; leave --copies out"
+            return f"the {self.name} can be copied for free; leave --copies out"
         return None
 
     def ends(self, inputs: int, outputs: int, members: int) -> tuple[int, int]:
-        return 1, members
+        return 1, self.answers or members
 
     def rank(self, single: int) -> int:
         return 1
@@ -115,7 +119,17 @@ class Label(Target):
     def of_member(self, kraus: Array, position: int = 0, members: int = 1) -> Array:
         import numpy as np
 
-        return np.eye(members)[None, :, [position]]
+        answers = self.answers or members
+        return np.eye(answers, 1, -(position % answers))[None]
+
+
+@dataclass(frozen=True)
+class Estimate(Label):
+    """The value of an unknown. Its protocol has a `Label`, whose answers are some values."""
+
+    answers: int = 2
+
+    moments = True
 
 
 @dataclass(frozen=True)
@@ -164,6 +178,7 @@ class Expression(Target):
 SAME = Target("same")
 INVERSE = Target("inverse", conjugated=True, transposed=True)
 LABEL = Label("label")
+ESTIMATE = Estimate("estimate")
 # The values of the option `target`, the default first.
 TARGETS: dict[str, Target] = {
     target.name: target
@@ -173,6 +188,7 @@ TARGETS: dict[str, Target] = {
         Target("transpose", transposed=True),
         Target("conjugate", conjugated=True),
         LABEL,
+        ESTIMATE,
     )
 }
 

@@ -16,6 +16,7 @@ from sdp_psar.conic.packing import Entries, pack_rows
 from sdp_psar.conic.program import Block, Program, ProgramBuilder
 from sdp_psar.families.example import Example
 from sdp_psar.families.family import Family
+from sdp_psar.families.objective import Objective
 from sdp_psar.system.thresholds import NEVER
 
 # For each block, rows on its packed entries.
@@ -132,6 +133,17 @@ def shortfall(family: Family, success: Array, overlap: Array, score: float) -> f
     return float(max(abs(success - probability).max(), missing) / (objective.probability or 1))
 
 
+def success_and_overlap(
+    objective: Objective, examples: Sequence[Example], retrieved: Sequence[Array] | Array
+) -> tuple[Array, Array]:
+    """Return p, and p times the score of a linear objective, from each retrieved Choi matrix."""
+    success = np.einsum("gaa,a->g", retrieved, objective.success(examples[0])).real
+    if objective.exact or not objective.is_linear:
+        return success, success
+    operators = [objective.operator(each).matrix for each in examples]
+    return success, np.einsum("gab,gba->g", retrieved, operators).real
+
+
 def judged(
     family: Family, examples: Sequence[Example], retrieved: Sequence[Array] | Array, score: float
 ) -> tuple[dict[str, float], Figures | None]:
@@ -140,7 +152,7 @@ def judged(
     A few boxes of a symmetric ensemble cannot give its mean, so a claim on that is not checked.
     """
     objective, retrieved, checks = family.objective, np.asarray(retrieved), {}
-    success = overlap = np.einsum("gaa->g", retrieved).real / family.shape.input
+    success, overlap = success_and_overlap(objective, examples, retrieved)
     if objective.exact:
         claimed = score if objective.worst else success[:, None, None]
         wanted = np.array([each.choi for each in examples])
@@ -151,14 +163,12 @@ def judged(
         return checks, None
     if not objective.is_linear:
         return {"certain": float(abs(success - 1).max())}, Figures(1.0, None)
-    if not objective.exact:
-        operators = [objective.operator(each).matrix for each in examples]
-        overlap = np.einsum("gab,gba->g", retrieved, operators).real
     checks["attained"] = shortfall(family, success, overlap, score)
     if not objective.is_fidelity:  # The range is the metric's own claim, and values are cut to it.
-        checks["range"] = float(max(0, -overlap.min(), overlap.max() - 1))
+        scores = np.array([score]) if objective.target.moments else overlap
+        checks["range"] = float(max(0, -scores.min(), scores.max() - 1))
     figures = figures_of(family, success, overlap)
-    if objective.target.classical:
+    if objective.has_answers:
         answers = np.clip(np.einsum("gaa->ga", retrieved).real, 0, 1)
         figures = figures._replace(outcomes=tuple(map(tuple, answers.tolist())))
     return checks, figures

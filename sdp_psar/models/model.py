@@ -113,6 +113,13 @@ class Formulation(ABC):
     def protocol(self, task: Task, point: Point) -> Protocol:
         """Return the operators of a point. `task` has the boxes as rank decisions left them."""
 
+    def on_boxes(self, point: Point, examples: Sequence[Example]) -> tuple[list[Array], Array]:
+        """Return what a point retrieves for other boxes than the program's, as Choi matrices.
+
+        With each comes how far its storage is from normalised. Only a model for ranges needs this.
+        """
+        raise NotImplementedError
+
 
 class ConicFormulation(Formulation):
     """A `Program`, which any solver takes, and whose optimum is the objective's score."""

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.engine.pipeline import Solution, execute
+from sdp_psar.engine.pipeline import execute
 from sdp_psar.engine.route import route
+from sdp_psar.engine.solution import Solution
 from sdp_psar.models.model import ConicFormulation
 from sdp_psar.system.errors import PsarError
 from sdp_psar.system.progress import Progress

@@ -51,6 +51,8 @@ def build(task: Task, name: str, settings: Settings, progress: Progress) -> Prot
         solution = execute(way, progress)
         progress("extracting the protocol")
         return solution.protocol()
+    if not task.uses:
+        raise InputError(f"{name} is no protocol for -N 0; use --protocol solved")
     if changes_dimension(task):
         raise InputError(
             f"{name} is no protocol for noise that changes the dimension; use --protocol solved"

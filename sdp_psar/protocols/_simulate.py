@@ -10,15 +10,25 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first, followed_by
 from sdp_psar.families.metrics import DIAMOND
 from sdp_psar.protocols._simulation import Simulation
-from sdp_psar.protocols._statements import MEASURES
 from sdp_psar.protocols._verdict import failures
 from sdp_psar.strategies.boxes import under_noise
 from sdp_psar.strategies.factors import factor
+from sdp_psar.strategies.over_range import by_member, worst_places
 from sdp_psar.strategies.protocol import Protocol
+from sdp_psar.strategies.statements import knows_metric, value_for
 from sdp_psar.strategies.wanted import fidelity, wanted
 from sdp_psar.system.checks import require_kind, whole_number
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
-from sdp_psar.task.task import Task, ensemble_of, is_exact, is_noisy, objective_of
+from sdp_psar.task.options import DEFAULT_TOLERANCE
+from sdp_psar.task.task import (
+    Task,
+    ensemble_of,
+    is_exact,
+    is_noisy,
+    objective_of,
+    on_rule,
+    varying_of,
+)
 
 # A stream of its own, so that no seed repeats the gates that a model sampled.
 _STREAM = 0x51D
@@ -29,6 +39,7 @@ def simulate(
 ) -> Simulation:
     """Run a protocol on random gates of its family, or equally often on each of a finite set.
 
+    A range is integrated, on other points than the solve had.
     `noise` follows each use, and is given as for a `Task`. By default it is that of the task.
     """
     require_kind(protocol, Protocol, "what is simulated")
@@ -36,11 +47,14 @@ def simulate(
     whole_number("shots", shots, 0)
     generator = np.random.default_rng([_STREAM, whole_number("seed", seed, 0)])
     task = protocol.task if noise is None else under_noise(protocol.task, noise)
-    chois = _chois(protocol, task, ensemble_of(task).boxes(trials, generator))
+    if task.unknown:
+        task = _on_fresh_points(protocol, task)
+    ensemble = ensemble_of(task)
+    chois = _chois(protocol, task, ensemble.boxes(trials, generator))
     # A set's members come round again, and only the random inputs differ.
     samples = [_trial(task, pair, generator) for pair in chois * math.ceil(trials / len(chois))]
     probabilities, overlaps = np.array(samples).T
-    weights = np.resize(task.prior or 1.0, len(samples))
+    weights = np.resize(ensemble.prior, len(samples))
     mean, overlap = (float(np.average(x, weights=weights)) for x in (probabilities, overlaps))
 
     # A rarer success is the solver's noise, and its fidelity means nothing.
@@ -57,7 +71,10 @@ def simulate(
     objective, measured = objective_of(task), _measured(task, chois)
     answers = None
     if objective.target.classical:
-        answers = tuple(tuple(retrieved.diagonal().real.tolist()) for retrieved, _ in chois)
+        chances = np.array([retrieved.diagonal().real for retrieved, _ in chois])
+        answers = tuple(
+            map(tuple, (by_member(task, chances) if task.unknown else chances).tolist())
+        )
     outcome = Simulation(
         success_probability=mean,
         lowest_probability=float(probabilities.min()),
@@ -67,6 +84,8 @@ def simulate(
         probability_error=probability_error,
         fidelity_error=fidelity_error,
         half_diamond_distance=measured if objective.metric == DIAMOND else None,
+        reward=measured if task.rewards else None,
+        mean_error=measured if protocol.answers else None,
         outcomes=answers,
         memory_dimension=protocol.memory_dimension,
         physical_violation=protocol.physical_violation(),
@@ -76,14 +95,36 @@ def simulate(
         successes=int(generator.binomial(shots, min(mean, 1.0))),
         failures=(),
         _measured=None if measured is None else (objective.name, measured),
+        _accuracy=objective.on_value(DEFAULT_TOLERANCE),
     )
     reasons = failures(protocol, task, outcome, chois, generator)
     return dataclasses.replace(outcome, failures=tuple(dict.fromkeys(reasons)))
 
 
+def _on_fresh_points(protocol: Protocol, task: Task) -> Task:
+    """Put a range on nodes that no model had, with the places where the protocol does worst."""
+    varying, objective = varying_of(task), objective_of(task)
+    varying.require_room()
+
+    def run(nodes: Task) -> list[Array]:
+        boxes = ensemble_of(nodes).boxes(1, np.random.default_rng(0))
+        return [retrieved for retrieved, _ in _chois(protocol, nodes, boxes)]
+
+    degrees = varying.degrees
+    if not varying.is_resolved:  # The solve found its nodes by refining, so these go further.
+        degrees = varying.finest()
+    rule = varying.fresh(degrees)
+    # A simulation shows the worst fidelity beside the mean, where that is cheap and has a meaning.
+    shows_worst = objective.is_fidelity and len(degrees) == 1 and not varying.spans[0].normal
+    if objective.worst or shows_worst:
+        rule = rule.with_places(worst_places(task, degrees, run))
+    return on_rule(task, rule)
+
+
 def _chois(protocol: Protocol, task: Task, boxes: Sequence[Array]) -> list[tuple[Array, Array]]:
     """Return the Choi matrices of what is retrieved and what is wanted, for each box."""
-    noises = task.noise.channels if task.noise else ()
+    noise = ensemble_of(task).noise
+    noises = noise.channels if noise else ()
     pairs = []
     for position, box in enumerate(boxes):
         use = followed_by(box, noises[position % len(noises)].kraus) if noises else box
@@ -107,10 +148,9 @@ def _trial(
 
 
 def _measured(task: Task, chois: Sequence[tuple[Array, Array]]) -> float | None:
-    if task.metric not in MEASURES:
+    if objective_of(task).is_fidelity or not knows_metric(task):
         return None
-    ensemble, measure = ensemble_of(task), MEASURES[task.metric]
-    values = [measure(retrieved, target, ensemble.shape.input) for retrieved, target in chois]
+    ensemble, values = ensemble_of(task), [value_for(task, at, *x) for at, x in enumerate(chois)]
     worst = max if ensemble.objective.minimised else min
     return float(worst(values) if task.success == "equal" else ensemble.prior @ values)
 

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from sdp_psar.system.display import html_fields, sample_mean
+from sdp_psar.system.display import html_fields, probability, sample_mean
+from sdp_psar.task.options import DEFAULT_TOLERANCE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,10 @@ class Simulation:
             of `mean_fidelity`. Both are 0 for a finite set, and None after one random gate.
             With a bounded memory the mean over a group is exact too, and not from the trials.
         half_diamond_distance: for that metric: the largest over the members, or the mean.
-        outcomes: for a label, the chance of each answer (columns) for each member (rows).
+        reward: with `rewards`: the worst member's, or the mean.
+        mean_error: for an estimate, in its metric.
+        outcomes: for a label or an estimate, the chance of each answer (columns) for each member
+            (rows). On a range, that is a mean.
         physical_violation: see `Protocol.physical_violation`.
         successes: how many of `shots` sampled runs succeeded.
         failures: why the protocol does not do its task, to within 1e-6; empty if it does.
@@ -34,6 +38,8 @@ class Simulation:
     probability_error: float | None = None
     fidelity_error: float | None = None
     half_diamond_distance: float | None = None
+    reward: float | None = None
+    mean_error: float | None = None
     outcomes: tuple[tuple[float, ...], ...] | None = None
     memory_dimension: int
     physical_violation: float
@@ -43,6 +49,12 @@ class Simulation:
     failures: tuple[str, ...]
     # The words and the value of the task's metric, if that is not the fidelity.
     _measured: tuple[str, float] | None = None
+    _accuracy: float = DEFAULT_TOLERANCE
+
+    @property
+    def _measured_text(self) -> dict[str, str]:
+        measured = [self._measured] if self._measured else []
+        return {words: probability(value, self._accuracy) for words, value in measured}
 
     @property
     def passed(self) -> bool:
@@ -56,8 +68,7 @@ class Simulation:
         spread = f"from {self.lowest_probability:z.7f} to {self.highest_probability:z.7f}"
         fields = {chance: f"{mean} ({spread})"}
         if self._measured is not None:
-            words, value = self._measured
-            fields[words] = f"{value:z.7f}"
+            fields |= self._measured_text
         elif self.half_diamond_distance is not None:
             fields["half diamond distance"] = f"{self.half_diamond_distance:z.7f}"
         elif self.worst_fidelity is not None:

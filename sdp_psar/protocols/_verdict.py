@@ -10,8 +10,8 @@ from sdp_psar.algebra.haar import haar_gates
 from sdp_psar.engine.pipeline import execute
 from sdp_psar.engine.route import route
 from sdp_psar.protocols._simulation import Simulation
-from sdp_psar.protocols._statements import knows_metric
 from sdp_psar.strategies.protocol import Protocol
+from sdp_psar.strategies.statements import knows_metric
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
 from sdp_psar.task.settings import Settings
@@ -97,12 +97,13 @@ def _broken(protocol: Protocol, outcome: Simulation) -> Iterator[str]:
         return
     objective, (name, value) = objective_of(task), outcome._measured
     promised = _best_value(task) if protocol.value is None else protocol.value
+    allowed = PROTOCOL_ERROR * abs(objective.best - objective.poorest)
     if promised is None:
         yield _UNKNOWN
-    elif objective.minimised and value > promised + PROTOCOL_ERROR:
+    elif objective.minimised and value > promised + allowed:
         name = name if objective.is_linear else "distance"
         yield f"its {name} exceeds {promised:.7g} by {value - promised:.1e}"
-    elif not objective.minimised and value < promised - PROTOCOL_ERROR:
+    elif not objective.minimised and value < promised - allowed:
         yield f"its {name} falls short of {promised:.7g} by {promised - value:.1e}"
 
 

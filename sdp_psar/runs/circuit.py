@@ -65,6 +65,7 @@ _NEEDS_RESETS = (
     "--no-reset is not for --ancilla, whose circuit resets its work qubits to use them again"
 )
 _FOREIGN = "--gate is not among those of the task, and the figures hold only for those"
+_IN_RANGE = "the figures are those of the whole range; whether --gate lies in it is not checked"
 _BY_QUBITS = "qubit order: the first qubit of a register is a gate's first, the control of CNOT"
 _AS_ARRAYS = "qubit order: the first qubit of a register is the low bit of a matrix, as in Qiskit"
 _UNREAD = "the circuit was run as built, since Qiskit would be slow to read so long a text again"
@@ -120,6 +121,8 @@ def _gate(order: Order, task: Task) -> tuple[Channel | None, tuple[str, ...]]:
         gate = given_box(task, order.gate)
     except InputError as error:
         raise InputError(f"--gate: {error.message}") from None
+    if task.unknown:
+        return gate, (*gate.notices, _IN_RANGE)
     met = placed(gate.kraus, gate.by_qubits != goes_by_qubits(task, gate))
     return gate, gate.notices if _belongs(met, task) else (*gate.notices, _FOREIGN)
 
@@ -162,7 +165,7 @@ def _source(task: Task, loaded: Protocol | None, settings: Settings, progress: P
 def _written(order: Order, progress: Progress) -> Written:
     loaded = load_protocol(order.load) if order.load else None
     task = loaded.task if loaded else order.task
-    if task.storage == "general":
+    if task.storage == "general" and task.uses:
         raise InputError(NOT_A_CIRCUIT)
     if not order.reset and (is_searched(task) or (loaded and loaded._needs_resets)):
         raise InputError(_NEEDS_RESETS)

@@ -87,6 +87,35 @@ def _several(name: str, value: Any) -> list[Any]:
     raise InputError(f"the list of values for {shown(name)} is empty")
 
 
+def unknown_values(value: object) -> list[object]:
+    """Texts with different names are the unknowns of one task, and any other list is a sweep."""
+    if isinstance(value, Mapping):
+        lists = {name: x if _are_ranges(x) else [x] for name, x in value.items()}
+        if math.prod(map(len, lists.values())) > MOST_CASES:
+            raise TooLargeError(f"unknown has more values than the {MOST_CASES:,} cases allowed")
+        return [dict(zip(lists, row, strict=True)) for row in itertools.product(*lists.values())]
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    names = {each.partition("=")[0].strip() for each in values if isinstance(each, str)}
+    return [values] if len(names) == len(values) > 1 else values
+
+
+def _are_ranges(value: object) -> bool:
+    """Two numbers are the ends of one."""
+    return isinstance(value, list | tuple) and all(
+        ".." in x or "normal" in x.lower() if isinstance(x, str) else isinstance(x, list | tuple)
+        for x in value
+    )
+
+
+def reward_values(value: object) -> list[object]:
+    """A list of rows is one matrix, not a sweep."""
+    if not isinstance(value, list | tuple) or not value:
+        return [value]
+    first = value[0]
+    is_row = isinstance(first, list | tuple) and not any(isinstance(x, list | tuple) for x in first)
+    return [value] if is_row or getattr(first, "ndim", None) == 1 else list(value)
+
+
 _Item = TypeVar("_Item")
 _Several = Annotated[list[_Item] | None, BeforeValidator(_listed)]
 _WholeNumbers = Annotated[list[int] | None, BeforeValidator(whole_numbers)]
@@ -106,6 +135,8 @@ _SWEPT |= {
 }
 _SWEPT["prior"] = (Annotated[list[Any] | None, BeforeValidator(_priors)], None)
 _SWEPT["let"] = (Annotated[list[Any] | None, BeforeValidator(let_values)], None)
+_SWEPT["unknown"] = (Annotated[list[Any] | None, BeforeValidator(unknown_values)], None)
+_SWEPT["rewards"] = (Annotated[list[Any] | None, BeforeValidator(reward_values)], None)
 # The long options of `psar solve`. `Task` and `Settings` check the values themselves.
 _Sweep: Any = pydantic.create_model(
     "_Sweep", __config__=ConfigDict(extra="forbid"), certificate=(_Switches, None), **_SWEPT

@@ -44,7 +44,8 @@ def channel_digest(kraus: list[dict[str, Any]]) -> str:
 def _members(task: Task, with_noise: bool) -> list[list[Channel]]:
     """Return each member with its target and its noise. A group is one row, of its noise."""
     boxes = boxes_of(task)
-    lists = [ChannelSet.of(each).channels for each in (boxes, ensemble_of(task).listed) if each]
+    listed = task.targets if task.unknown else ensemble_of(task).listed
+    lists = [ChannelSet.of(each).channels for each in (boxes, listed) if each]
     if with_noise and task.noise:
         lists.append(task.noise.channels)
     count = max(map(len, lists), default=0)
@@ -86,7 +87,7 @@ def _entries(task: Task, whole: bool) -> list[Array]:
     for each in (task.channels, task.targets, task.noise if whole else None):
         if each and not isinstance(each, str):
             parts.append(np.array([_choi(channel.kraus) for channel in each.channels]))
-    return parts + ([np.array(task.prior)] if whole and task.prior else [])
+    return parts + ([np.array(task.prior)] if whole and isinstance(task.prior, tuple) else [])
 
 
 def same_but_for_last_bits(first: Task, second: Task, whole: bool = False) -> bool:
@@ -94,6 +95,10 @@ def same_but_for_last_bits(first: Task, second: Task, whole: bool = False) -> bo
 
     With `whole`, the noise and the weight of each member must agree too.
     """
+    if (first.unknown, first.rewards) != (second.unknown, second.rewards):
+        return False
+    if isinstance(first.prior, str) and whole and first.prior != second.prior:
+        return False
     ones, others = _entries(first, whole), _entries(second, whole)
     if not ones or [x.shape for x in ones] != [x.shape for x in others]:
         return False

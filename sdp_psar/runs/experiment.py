@@ -22,17 +22,27 @@ from sdp_psar.reading.channels.objects import is_channel
 from sdp_psar.reading.channels.read import read_channel_set
 from sdp_psar.reading.gate_set import GateSet
 from sdp_psar.reading.read import read_gates
+from sdp_psar.reading.rewards import read_rewards
 from sdp_psar.runs.case import Case
-from sdp_psar.runs.config import MOST_CASES, Config, let_values, read_config, whole_numbers
+from sdp_psar.runs.config import (
+    MOST_CASES,
+    Config,
+    let_values,
+    read_config,
+    reward_values,
+    unknown_values,
+    whole_numbers,
+)
 from sdp_psar.runs.keys import LIMITS
 from sdp_psar.system.checks import choice, python_scalar
 from sdp_psar.system.checks import precision as checked_precision
 from sdp_psar.system.errors import InputError, MeaninglessError, TooLargeError
 from sdp_psar.system.text import one_line
-from sdp_psar.task.boxes import merges_gates, names_a_group
+from sdp_psar.task.boxes import is_exclusion, merges_gates, names_a_group
 from sdp_psar.task.continuous import continuous
 from sdp_psar.task.let import filled_in, names_in, read_let, require_used
 from sdp_psar.task.options import COMPARED, OPTIONS, refuse_range, several
+from sdp_psar.task.ranges import holds_unknown
 from sdp_psar.task.records import from_options
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, ensemble_of
@@ -101,12 +111,12 @@ def _expand(config: Config) -> tuple[list[Case], list[str], list[Combination]]:
             single: dict[str, set[int]] = {name: set() for name in _ONE_AT_A_TIME}
             for options in _combinations(sweep):
                 try:
-                    case = _case(_with_let(options, used[number - 1], used, folder), read)
+                    case = _case(_with_let(options, used[number - 1], used, folder), read, folder)
                 except MeaninglessError as error:
                     skipped[error.message] += 1
                     combinations.append(Combination(options, refusal=error.message))
                     continue
-                if len(ensemble_of(case.task).names) == 1:
+                if not case.task.unknown and len(ensemble_of(case.task).names) == 1:
                     name = "channels" if case.task.channels else "gates"
                     single[name].add(id(options[name]))
                 if options.get("certificate") and not case.certificate:
@@ -180,17 +190,24 @@ def _text(value: object) -> str | tuple[str, ...] | None:
     return value if isinstance(value, str) else None
 
 
-def _case(options: dict[str, Any], read: Callable[..., Any]) -> Case:
+def _case(options: dict[str, Any], read: Callable[..., Any], folder: Path) -> Case:
     options, dim, given = dict(options), options.get("dim"), options.get("gate_precision")
     refuse_range("gate_precision", given)
     precision = None if given is None else checked_precision(given)
-    if (text := _text(options.get("gates"))) and not names_a_group(text):
+
+    def fixed(name: str) -> str | tuple[str, ...] | None:
+        """A text with an unknown has no file, and the task reads it."""
+        return None if holds_unknown(options, name, folder) else _text(options.get(name))
+
+    if isinstance(text := fixed("rewards"), str) and not is_exclusion(text):
+        options["rewards"] = read(read_rewards, text)
+    if (text := fixed("gates")) and not names_a_group(text):
         merge = merges_gates(options)
         options["gates"] = read(read_gates, text, dim=dim, precision=precision, merge=merge)
     for name, size in (("channels", dim), ("targets", None)):
-        if (text := _text(options.get(name))) and not (name == "channels" and continuous(text)):
+        if (text := fixed(name)) and not (name == "channels" and continuous(text)):
             options[name] = read(read_channel_set, text, dim=size, precision=precision)
-    if text := _text(options.get("noise")):
+    if text := fixed("noise"):
         returned = ensemble_of(from_options(options | {"noise": None})[0]).shape.returned
         options["noise"] = read(read_noise, text, dim=returned, precision=precision)
     task, settings = from_options(options)
@@ -239,6 +256,8 @@ def _is_channel_set(item: Any) -> bool:
 def _values(name: str, value: Any) -> list[Any]:
     if name == "let":
         return let_values(value)
+    if name in ("unknown", "rewards"):
+        return (unknown_values if name == "unknown" else reward_values)(value)
     if name in ("channels", "targets"):
         value = (
             list(itertools.islice(value, MOST_CASES + 1)) if isinstance(value, Iterator) else value

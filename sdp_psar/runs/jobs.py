@@ -108,7 +108,7 @@ def _routed_and_solved(request: _Request, progress: Progress) -> Result:
 
 
 def _stopped(way: Route, error: AbortedError) -> Result:
-    from sdp_psar.engine.pipeline import unsolved
+    from sdp_psar.engine.solution import unsolved
 
     result = unsolved(way, error.status, error.message)
     return dataclasses.replace(result, seconds=error.seconds, peak_memory=error.peak or None)

@@ -43,7 +43,7 @@ def case_key(options: dict[str, Any]) -> str:
     if options.get("let"):
         options |= {"let": {name: in_key(value) for name, value in options["let"].items()}}
     for name, each in (
-        ("prior", options.get("prior")),
+        ("prior", None if isinstance(options.get("prior"), str) else options.get("prior")),
         ("noise", _noise(options)),
         ("targets", targets),
     ):
@@ -54,6 +54,8 @@ def case_key(options: dict[str, Any]) -> str:
             asked.append({name: options[name]})
     if options.get("let"):  # Two expressions that meet at one value are still two curves.
         asked.append(sorted(options["let_written"].items()))
+    if options.get("unknown"):  # Its boxes above are those at one place.
+        asked.append(sorted(options["unknown_written"].items()))
     return digest(asked)
 
 

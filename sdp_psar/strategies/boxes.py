@@ -15,8 +15,9 @@ from sdp_psar.task.task import Task, changed, ensemble_of
 
 def own_boxes(task: Task, count: int, seed: int = 0) -> list[Array]:
     """Return each member of a finite set, or else so many random boxes, each with its noise."""
-    boxes = ensemble_of(task).boxes(count, np.random.default_rng(seed))
-    return task.noise.after(boxes) if task.noise else boxes
+    ensemble = ensemble_of(task)
+    boxes = ensemble.boxes(count, np.random.default_rng(seed))
+    return ensemble.noise.after(boxes) if ensemble.noise else boxes
 
 
 def changes_dimension(task: Task) -> bool:
@@ -46,7 +47,7 @@ def given_box(task: Task, source: object) -> Channel:
     with contextlib.suppress(InputError):
         return read_box(source, sent, returned, task.gate_precision)
     box = read_box(source, sent, ensemble.before_noise, task.gate_precision)
-    if len(task.noise.channels) > 1:
+    if len(task.noise.channels) > 1 or (task.unknown and "noise" in task.unknown.written):
         raise InputError(
             f"the box must return dimension {returned}, and each gate has its own noise; "
             "give both, as in erasure(0.1)*H"

@@ -76,7 +76,8 @@ class ChainProtocol(Protocol):
     def _check_task(self) -> None:
         task = self.task
         objective = objective_of(task)
-        has_its_figure = has_exact_mean(task) and objective.is_fidelity and not objective.can_fail
+        has_its_figure = has_exact_mean(task) and not objective.can_fail
+        has_its_figure = has_its_figure and (objective.is_fidelity or bool(task.rewards))
         if not has_its_figure or task.storage == "parallel" or task.covariant:
             raise InputError("the protocol has a bounded memory, which its task does not allow")
 
@@ -165,7 +166,7 @@ class ChainProtocol(Protocol):
 
     def _figure(self, task: Task) -> float:
         """The task may have another noise than the protocol's own."""
-        return float(np.clip(exact_figure(task, len(self._storing_steps), self._chois), 0, 1))
+        return objective_of(task).clipped(exact_figure(task, len(self._storing_steps), self._chois))
 
     @property
     def _promises_only_a_mean(self) -> bool:

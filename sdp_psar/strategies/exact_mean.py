@@ -11,7 +11,8 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.algebra.counting import power
-from sdp_psar.strategies.wanted import fidelity, wanted
+from sdp_psar.strategies.statements import value_for
+from sdp_psar.strategies.wanted import wanted
 from sdp_psar.system.errors import TooLargeError
 from sdp_psar.task.task import Task, ensemble_of
 
@@ -27,7 +28,7 @@ def has_exact_mean(task: Task) -> bool:
 
 
 def exact_figure(task: Task, uses: int, run: Callable[[Array], Array]) -> float:
-    """Return the mean fidelity, or the least if the task asks for the worst member.
+    """Return the mean fidelity or reward, or the least if the task asks for the worst member.
 
     `run` takes boxes as Kraus operators [box, k, out, in]. It uses each so many times, and
     returns the Choi matrices of what is retrieved, on out ⊗ in.
@@ -51,10 +52,11 @@ def weighted_gates(task: Task, uses: int) -> tuple[Array, Array]:
 def _figures(
     task: Task, boxes: Array, position: int, run: Callable[[Array], Array]
 ) -> Iterator[float]:
-    uses = task.noise.of(boxes[:, :, None], position) if task.noise else boxes
+    noise = ensemble_of(task).noise
+    uses = noise.of(boxes[:, :, None], position) if noise else boxes
     retrieved = run(uses.reshape(len(boxes), -1, *uses.shape[-2:]))
     for box, choi in zip(boxes, retrieved, strict=True):
-        yield fidelity(choi, choi_output_first(wanted(task, box, position)))
+        yield value_for(task, position, choi, choi_output_first(wanted(task, box, position)))
 
 
 def _require_few(gates: float) -> None:

@@ -71,7 +71,7 @@ class MatrixProtocol(KrausRetrieval):
         return len(self.encoder)
 
     def _first_state(self) -> Array | None:
-        return self.teeth[0] if self._start == 1 else None
+        return self.teeth[0] if self.teeth and self._start == 1 else None
 
     def _stored(self, kraus: Array, every_string: bool = False) -> Array:
         """Return [branch, memory, early input]."""
@@ -98,7 +98,7 @@ class MatrixProtocol(KrausRetrieval):
         return None
 
     def _blocks(self, by_qubits: bool) -> Blocks:
-        ancilla = max(map(len, self.teeth)) // self._shape.sent**self._width
+        ancilla = max(map(len, self.teeth), default=1) // self._shape.sent**self._width
         require_narrow(self.task, ancilla, self.memory_dimension)
         split = self.retrieval.reshape(*self.retrieval.shape[:2], -1, self.memory_dimension)
         teeth, retrieval = exactly_physical(self.teeth, split @ self.encoder)
@@ -108,7 +108,7 @@ class MatrixProtocol(KrausRetrieval):
 
     def _physical_violation(self) -> float:
         defects = (tooth.conj().T @ tooth - np.eye(tooth.shape[1]) for tooth in self.teeth)
-        storage = max(float(np.linalg.norm(defect, 2)) for defect in defects)
+        storage = max((float(np.linalg.norm(defect, 2)) for defect in defects), default=0.0)
         return max(storage, gain_of(self.encoder, self.retrieval))
 
 

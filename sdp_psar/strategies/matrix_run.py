@@ -18,7 +18,7 @@ from sdp_psar.task.task import Task, family_of
 
 
 def uses_per_tooth(task: Task) -> int:
-    return task.uses if task.storage == "parallel" else 1
+    return max(task.uses, 1) if task.storage == "parallel" else 1
 
 
 def retrieval_fits(task: Task, retrieval: Array, memory: int) -> bool:
@@ -42,13 +42,13 @@ def stored_by(
 ) -> Array:
     """With `every_string` each string has a branch, and the last use is the most significant."""
     sent, returned, inputs, _ = family_of(task).shape
-    largest = max(len(tooth) for tooth in teeth) + retrieval[:, :, 0].size
-    most = len(kraus) * max(map(len, teeth)) * teeth[0].shape[1]
+    start, widest = (*teeth, encoder)[0].shape[1], max(map(len, teeth), default=1)
+    largest, most = widest + retrieval[:, :, 0].size, len(kraus) * widest * start
     branches = min(len(kraus) ** min(task.uses, ABSURD_POWER), most)
     needed = WORKING_BYTES * branches * largest * inputs
     if needed > FEW_BYTES:
         require_memory("storing this channel", needed, "try fewer Kraus operators")
-    state: Array = np.eye(teeth[0].shape[1])[None]
+    state: Array = np.eye(start)[None]
     for tooth in teeth:
         state = tooth @ state
         for use in range(uses_per_tooth(task)):

@@ -26,11 +26,11 @@ from sdp_psar.strategies.ladder_device import LadderDevice, in_ladders_group
 from sdp_psar.strategies.matrix_run import uses_per_tooth
 from sdp_psar.strategies.probe import amplitudes
 from sdp_psar.system.checks import warn_of
-from sdp_psar.system.display import html_fields
+from sdp_psar.system.display import html_fields, probability
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, family_of, objective_of
-from sdp_psar.task.words import describe
+from sdp_psar.task.task import Task, family_of, is_searched, objective_of
+from sdp_psar.task.words import answer_texts, describe
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -45,7 +45,7 @@ class Protocol:
     Each tooth is an isometry from (systems back from the gate) ⊗ (ancilla) to (systems sent to
     the gate) ⊗ (next ancilla). Adaptive storage has one tooth for each use. Parallel storage has
     a single tooth, which sends all N systems. The first tooth starts from nothing, so it is a
-    state; with an early input it starts from that input.
+    state; with an early input it starts from that input. With no uses there is no tooth.
 
     A protocol is one device for every box, whether it is run, linked as a comb or made a circuit.
     Whatever the operators lose is a failure. If it never fails on its task, it never fails at all,
@@ -136,6 +136,11 @@ class Protocol:
     @property
     def memory_dimension(self) -> int:
         return self._memory_dimension()
+
+    @property
+    def answers(self) -> tuple[float, ...]:
+        """For an estimate, the value that each level of the output stands for; otherwise none."""
+        return self.task.unknown.answers if self.task.unknown else ()
 
     def _probe_text(self) -> str | None:
         """The state before the first use, if it is short and does not depend on the input."""
@@ -266,14 +271,19 @@ class Protocol:
 
     def _check_task(self) -> None:
         """Refuse a task that no protocol of this kind does."""
-        if self.task.ancilla is not None:
+        if is_searched(self.task):
             raise InputError(f"the protocol {self.name} does not keep to the bound of --ancilla")
+
+    def _value_text(self) -> str | None:
+        accuracy = objective_of(self.task).on_value(Settings().tol)
+        return probability(self.value, accuracy) if self.value else None
 
     def _fields(self) -> list[tuple[str, object]]:
         """Return the lines of `str` and of the HTML form."""
         return [
             ("protocol", f"{self.name}, {describe(self.task, Settings())}"),
-            (objective_of(self.task).name, f"{self.value:.7f}" if self.value else None),
+            (objective_of(self.task).name, self._value_text()),
+            ("answers", ", ".join(answer_texts(self.task))),
             ("memory dimension", self.memory_dimension),
             ("probe", self._probe_text()),
         ]

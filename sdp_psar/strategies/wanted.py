@@ -19,6 +19,7 @@ _TARGETS: dict[str, Callable[[Array, Array], Array]] = {
     "transpose": lambda box, label: box.swapaxes(1, 2),
     "conjugate": lambda box, label: box.conj(),
     "label": lambda box, label: label,
+    "estimate": lambda box, label: label,  # No answer is the right one, and `statements` knows.
 }
 
 
@@ -28,7 +29,8 @@ def wanted(task: Task, box: Array, position: int) -> Array:
     if ensemble.listed and not target_of(task).classical:
         single = ensemble.listed.channels[position].kraus
     elif task.target in _TARGETS:
-        label = np.eye(len(ensemble.names), 1, -position)[None]
+        answers = ensemble.shape.output if target_of(task).classical else 1
+        label = np.eye(answers, 1, -(position % answers))[None]
         single = _TARGETS[task.target](box, label)
     else:
         raise InputError(f"the simulator has no statement of the target {task.target}")

@@ -73,7 +73,7 @@ def reading(states: Array, count: int) -> Array:
 def storing_comb(task: Task, teeth: Sequence[Array]) -> Operator:
     """Return L^(N) of these teeth. Once a tooth has lost the state, first levels are sent."""
     *slots, entry, _ = comb_wires(task)
-    inputs, step = [entry] if task.input == "early" else [], len(slots) // len(teeth)
+    inputs, step = [entry] if task.input == "early" else [], len(slots) // max(len(teeth), 1)
     whole, states = identity([]), np.ones((1, 1))
     for at, tooth in enumerate(teeth):
         own = slots[at * step : (at + 1) * step]

@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import TextIO
 
 _HANDLER = "sdp_psar.spell"
@@ -20,20 +20,30 @@ _SYMBOLS = {
 _RAISED_OR_LOWERED = {"<super>": "^", "<sub>": "_"}
 # The logarithm of a power of ten may come out just below a whole number.
 _LOGARITHM_ROUNDING = 1e-9
+# A number with more decimals than the first gets an exponent. No double has the second in digits.
+_MOST_DECIMALS, _MOST_DIGITS = 15, 1000
 # Half of the last of the seven digits that a mean has.
 _UNSEEN_ERROR = 5e-8
 
 
+def _written(value: float, tol: float, rounding: str) -> str:
+    decimals = math.floor(-math.log10(10 * tol) + _LOGARITHM_ROUNDING)
+    number = Context(_MOST_DIGITS, rounding).quantize(Decimal(value), Decimal(1).scaleb(-decimals))
+    return f"{number:zf}" if 0 <= decimals <= _MOST_DECIMALS else f"{number:ze}"
+
+
 def probability(value: float, tol: float) -> str:
-    """Write no more digits than a check within 10·tol supports."""
-    digits = max(1, math.floor(-math.log10(10 * tol) + _LOGARITHM_ROUNDING))
-    return f"{value:z.{digits}f}"
+    """Write no more digits than a check within 10·tol supports.
+
+    >>> probability(2 / 3, 1e-8), probability(2e9 / 3, 10)
+    ('0.6666667', '6.666667e+8')
+    """
+    return _written(value, tol, ROUND_HALF_EVEN) if math.isfinite(value) else str(value)
 
 
 def rounded_bound(value: float, tol: float, *, up: bool) -> str:
     """Write as many digits as `probability` does, rounded so that they are still a bound."""
-    last_digit = Decimal(probability(0, tol))
-    return f"{Decimal(value).quantize(last_digit, ROUND_CEILING if up else ROUND_FLOOR):zf}"
+    return _written(value, tol, ROUND_CEILING if up else ROUND_FLOOR)
 
 
 def upper_bound(value: float) -> str:

@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from sdp_psar.families.metrics import FIDELITY, METRICS
+from sdp_psar.families.metrics import EXCLUSION, FIDELITY, METRICS, Error, Reward
 from sdp_psar.families.objective import Objective
-from sdp_psar.families.targets import SAME, Target, target_named
+from sdp_psar.families.targets import SAME, Label, Target, target_named
 from sdp_psar.system.errors import InputError, MeaninglessError
 from sdp_psar.task.continuous import continuous
 from sdp_psar.task.options import OPTIONS
@@ -22,12 +22,16 @@ if TYPE_CHECKING:
 
 
 def filled_in(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Write the numbers of `let` into the other options."""
-    if options["let"] is None:
-        return dict(options)
-    from sdp_psar.task import let
+    """Write the numbers of `let` into the other options, and find the texts with an unknown."""
+    if options["let"] is not None:
+        from sdp_psar.task import let
 
-    return let.filled_in(options)
+        options = let.filled_in(options)
+    if options.get("unknown") is not None:
+        from sdp_psar.task import ranges
+
+        options = ranges.declared(options)
+    return dict(options)
 
 
 def names_a_group(gates: object) -> bool:
@@ -46,10 +50,21 @@ def target_in(options: Mapping[str, Any]) -> Target:
 
 def objective_in(options: Mapping[str, Any]) -> Objective:
     """The options may be those of a stored record, which lacks any that are newer than it."""
-    probability = options.get("probability")
+    probability, target = options.get("probability"), target_in(options)
+    metric = METRICS[options.get("metric") or FIDELITY.name]
+    if rewards := options.get("rewards"):
+        metric = Reward.of(rewards)
+        target = Label(target.name, answers=len(metric.rows[0]) if metric.rows else 0)
+    if isinstance(metric, Error) and options.get("unknown"):
+        from sdp_psar.task.unknown import read_unknown
+
+        unknown = read_unknown(options["unknown"])
+        metric = metric.on(unknown.spans[0])
+        if unknown.answers:
+            target = Label(target.name, answers=len(unknown.answers))
     return Objective(
-        target_in(options),
-        METRICS[options.get("metric") or FIDELITY.name],
+        target,
+        metric,
         worst=options.get("success") != "average",
         probability=probability,
         fidelity=(options.get("fidelity") or 1.0) if probability is None else None,
@@ -63,10 +78,10 @@ def has_own_targets(options: Mapping[str, Any]) -> bool:
 def merges_gates(options: Mapping[str, Any]) -> bool:
     """Gates that are equal up to a phase count once, unless their targets may differ.
 
-    Gates that use a name of `let` may meet at one value, where each must keep its weight and noise.
+    Gates that use a named number may meet at one value, where each must keep its weight and noise.
     """
-    let = options.get("let")
-    return not (has_own_targets(options) or (let and "gates" in let.written))
+    texts = (getattr(options.get(name), "written", ()) for name in ("let", "unknown"))
+    return not (has_own_targets(options) or any("gates" in each for each in texts))
 
 
 def read_boxes(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -115,7 +130,31 @@ def read_noise_of(
     returned = boxes.output_dim if boxes else options["dim"] or 2
     if family := continuous(options.get("channels")):
         returned = family.returned(returned)
-    return read_noise(options["noise"], returned, names, None, precision)
+    noise, unknown = options["noise"], options.get("unknown")
+    if unknown and "noise" in unknown.written:
+        from sdp_psar.task.ranges import example
+
+        noise = example(options, "noise", unknown.written["noise"], returned)
+    return read_noise(noise, returned, names, None, precision)
+
+
+def read_rewards_of(options: Mapping[str, Any], members: int) -> Any:
+    from sdp_psar.reading.rewards import read_rewards
+
+    if options["metric"] != FIDELITY.name:
+        raise MeaninglessError("give --rewards or --metric, not both")
+    if is_exclusion(options["rewards"]):
+        return EXCLUSION
+    rows = read_rewards(options["rewards"])
+    if members and len(rows) != members:
+        raise InputError(
+            f"--rewards needs a row for each of the {members} members, not {len(rows)}"
+        )
+    return rows
+
+
+def is_exclusion(rewards: object) -> bool:
+    return isinstance(rewards, str) and rewards.strip().lower() == EXCLUSION
 
 
 def read_targets(options: Mapping[str, Any], precision: float | None) -> ChannelSet | None:

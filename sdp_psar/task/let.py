@@ -5,13 +5,14 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from sdp_psar.families.metrics import EXCLUSION
 from sdp_psar.families.targets import TARGETS
 from sdp_psar.reading.expressions.box_evaluator import PARAMETERS
 from sdp_psar.reading.expressions.evaluator import parse_number
@@ -20,9 +21,11 @@ from sdp_psar.reading.forms import FORMS, split_form
 from sdp_psar.reading.sources import locate
 from sdp_psar.system.checks import assignments, python_scalar, refuse_range, shown
 from sdp_psar.system.errors import InputError
+from sdp_psar.task import unknown
 from sdp_psar.task.names import NAME, checked_name
 
-_WITH_EXPRESSIONS = ("gates", "channels", "target", "targets", "noise", "prior")
+_WITH_EXPRESSIONS = ("gates", "channels", "target", "targets", "noise", "prior", "rewards")
+_KEYWORDS: dict[str, Collection[str]] = {"target": TARGETS, "rewards": (EXCLUSION,)}
 # Of floats that were computed, only one in a million is this short when written with 15 digits.
 _DIGITS_MEANT = 9
 # These words may name a number too. They mean a channel or a form only before what they take.
@@ -103,6 +106,12 @@ def _checked_value(name: str, value: Any) -> float | str:
         return value + 0.0
     if isinstance(value, str | numbers.Rational | Decimal) and not isinstance(value, bool):
         text = " ".join(str(value).split())
+        if re.fullmatch(r"(?i)[^\s,:]{1,40}? ?\.\. ?[^\s,:.]\S{0,40}|normal ?\(.{1,40}\)", text):
+            raise InputError(
+                f"{name} takes one number, not {shown(text)}; if the strategy does not know it, "
+                f"write --unknown {shown(f'{name}={text}')}, and to sweep it, list the values "
+                "in an experiment file or in Python's sweep"
+            )
         refuse_range(name, text, f"let = {{{name} = [0.1, 0.2]}}")
         try:
             _number(text)
@@ -133,14 +142,39 @@ def filled_in(options: Mapping[str, Any], base: Path | None = None) -> dict[str,
     source = options["let"]
     let = source if isinstance(source, Let) else read_let(source)
     filled, written = dict(options), dict(let.written)
+    ranges = _ranges(options)
+    if names_in({"unknown": ranges or None}, base) & let.keys():
+        put = functools.partial(_replaced, let)
+        filled["unknown"] = {name: unknown.with_numbers(x, put) for name, x in ranges.items()}
+        written["unknown"] = ", ".join(f"{name}={x}" for name, x in sorted(ranges.items()))
     for option in _WITH_EXPRESSIONS:
-        if names_in({option: options.get(option)}, base) & let.keys():
-            put = _weights if option == "prior" else _replaced
-            filled[option] = _each_text(options[option], base, functools.partial(put, let))
-            written[option] = _as_written(options[option])
+        if (names := names_in({option: options.get(option)}, base)) & let.keys():
+            has_weights = option == "prior" and not names & ranges.keys()
+            put = functools.partial(_weights if has_weights else _replaced, let)
+            filled[option] = _each_text(options[option], base, put)
+            written[option] = as_written(options[option])
     if let is not source:
         require_used(set(let), names_in(options, base))
     return filled | {"let": Let(let.given, written) if let else None}
+
+
+def _ranges(options: Mapping[str, Any]) -> dict[str, str]:
+    """Return the ranges of the unknowns, unless they have been read already."""
+    given = options.get("unknown")
+    return {} if isinstance(given, unknown.Unknown | None) else unknown.ranges_in(given)
+
+
+def with_numbers(value: Any, numbers: Mapping[str, str]) -> Any:
+    """Write exact expressions in place of names, in an option that `is_all_text`."""
+    return _each_text(value, None, functools.partial(_replaced, Let(dict(numbers))))
+
+
+def is_all_text(value: Any) -> bool:
+    if isinstance(value, list | tuple | dict):
+        return all(map(is_all_text, value.values() if isinstance(value, dict) else value))
+    if not isinstance(value, str):
+        return isinstance(value, int | float)
+    return not any(_is_file(item, None) for item in split_outside_brackets(value, ","))
 
 
 def require_used(defined: set[str], used: set[str]) -> None:
@@ -160,8 +194,10 @@ def names_in(options: Mapping[str, Any], base: Path | None) -> set[str]:
 
     for option in _WITH_EXPRESSIONS:
         value = options.get(option)
-        if not (option == "target" and isinstance(value, str) and value.lower() in TARGETS):
+        if not (isinstance(value, str) and value.lower() in _KEYWORDS.get(option, ())):
             _each_text(value, base, note)
+    for text in _ranges(options).values():
+        unknown.with_numbers(text, note)
     return found
 
 
@@ -185,11 +221,11 @@ def _is_file(text: str, base: Path | None) -> bool:
     return not re.fullmatch(NAME, path) and os.path.lexists(locate(path, base))
 
 
-def _as_written(value: Any) -> str:
+def as_written(value: Any) -> str:
     if isinstance(value, dict):
-        return ",".join(f"{key}: {_as_written(item)}" for key, item in value.items())
+        return ",".join(f"{key}: {as_written(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
-        return ",".join(map(_as_written, value))
+        return ",".join(map(as_written, value))
     if isinstance(value, str | numbers.Number | os.PathLike):
         return " ".join(str(value).split())
     return "matrix"

@@ -43,14 +43,14 @@ _TAKEN: dict[str, Collection[str]] = {
 }
 
 
-def checked_name(name: str) -> str:
+def checked_name(name: str, flag: str = "--let") -> str:
     if not re.fullmatch(NAME, name):
-        raise InputError(f"--let needs a name such as a or theta, not {shown(name)}")
+        raise InputError(f"{flag} needs a name such as a or theta, not {shown(name)}")
     for what, words in _TAKEN.items():
         # The gate P always has an angle after it, and p is the usual name of a probability.
         if name.lower() in words and name != "p":
             raise InputError(
-                f"--let cannot use the name {shown(name)}, which is {what}; "
+                f"{flag} cannot use the name {shown(name)}, which is {what}; "
                 f"take another, such as a, theta or {name}_1"
             )
     return name

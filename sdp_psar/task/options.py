@@ -71,8 +71,8 @@ _TABLE = (
         "question",
         int,
         ...,
-        _whole("the number of uses (N)", 1),
-        "N, the number of uses of the gate.",
+        _whole("the number of uses (N)", 0),
+        "N, the number of uses of the gate. 0 gives what can be had without it.",
         short="-N",
     ),
     Option(
@@ -120,7 +120,7 @@ _TABLE = (
         SAME.name,
         _target,
         "What to retrieve. For a finite set also label, which tells the members apart, or an "
-        "expression in U such as U^2 or controlled(U).",
+        "expression in U such as U^2 or controlled(U). estimate asks for the value of --unknown.",
         "{}",
         (*TARGETS, "EXPRESSION"),
     ),
@@ -182,7 +182,8 @@ _TABLE = (
         "metric",
         "question",
         " ".join(METRICS),
-        "The figure of merit. Any but fidelity needs --probability 1. A distance is minimised.",
+        "The figure of merit. Any but fidelity needs --probability 1. A distance is minimised, "
+        "and so are square and circle, which are the errors of --target estimate.",
     ),
     Option(
         "prior",
@@ -190,7 +191,8 @@ _TABLE = (
         str,
         None,
         checks.prior,
-        "The weights of a finite set's gates, as in 0.5,0.3,0.2, for --success average.",
+        "The weights of a finite set's gates, as in 0.5,0.3,0.2, for --success average. With "
+        "--unknown it may be a density, as in exp(-a^2/2).",
         "prior {}",
     ),
     Option(
@@ -202,6 +204,27 @@ _TABLE = (
         "Name a number, as in a=0.3 or a=pi/8, for use in gates, channels, noise, targets and the "
         "prior: RZ(2*a), damping:a. Repeat it for more names.",
         "{}",
+    ),
+    Option(
+        "unknown",
+        "question",
+        str,
+        None,
+        lambda unknown: unknown,
+        "Name a number that the strategy does not know, with its range: a=-1..1, or "
+        "a=normal(0,0.3). It may stand in gates, channels, noise and targets. Repeat it for up to "
+        "three.",
+        "unknown {}",
+    ),
+    Option(
+        "rewards",
+        "question",
+        str,
+        None,
+        lambda rewards: rewards,
+        "For --target label at --probability 1: a row for each member and a column for each "
+        "answer, as in [[4,-1],[-3,2]], or a file. Or exclusion: 1 for naming any other member.",
+        "rewards {}",
     ),
     _choice(
         "storage",

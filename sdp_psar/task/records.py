@@ -20,8 +20,13 @@ def to_options(task: Task, settings: Settings) -> dict[str, Any]:
         record["gates"] = task.gates.label
         record["gate_matrices"] = task.gates.to_record()
         record["gate_notices"] = list(task.gates.notices)
-    if task.prior:
+    if isinstance(task.prior, tuple):
         record["prior"] = list(task.prior)
+    if isinstance(task.rewards, tuple):
+        record["rewards"] = list(map(list, task.rewards))
+    if unknown := task.unknown:
+        record |= {"unknown": unknown.label, "unknown_written": dict(unknown.written)}
+        record |= {"unknown_answers": list(unknown.answers)} if unknown.answers else {}
     if task.let:
         record |= {"let": dict(task.let.given), "let_written": dict(task.let.written)}
     return record | (task.noise.to_record() if task.noise else {})
@@ -48,5 +53,13 @@ def from_options(record: Mapping[str, Any]) -> tuple[Task, Settings]:
         from sdp_psar.task.let import Let, read_let
 
         task["let"] = Let(read_let(record["let"]).given, dict(record["let_written"]))
+    if record.get("unknown_written") is not None:
+        from sdp_psar.task.unknown import read_unknown
+
+        written, answers = dict(record["unknown_written"]), record.get("unknown_answers") or ()
+        unknown = read_unknown(record["unknown"])
+        task["unknown"] = dataclasses.replace(
+            unknown, written=written, answers=tuple(map(float, answers))
+        )
     settings = {name: record[name] for name in SETTING_OPTIONS if name in record}
     return Task(**task), Settings(**settings)

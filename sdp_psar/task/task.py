@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sdp_psar.families.metrics import METRICS
+from sdp_psar.families.metrics import FIDELITY, METRICS, SQUARE, Error, Reward
 from sdp_psar.families.objective import Objective
-from sdp_psar.families.targets import Target, target_named
+from sdp_psar.families.targets import ESTIMATE, Target
 from sdp_psar.system.checks import by_name
 from sdp_psar.system.display import html_fields
 from sdp_psar.system.errors import InputError, MeaninglessError
@@ -19,6 +20,7 @@ from sdp_psar.task.boxes import (
     objective_in,
     read_boxes,
     read_noise_of,
+    read_rewards_of,
     read_targets,
     target_in,
     with_floats,
@@ -29,10 +31,13 @@ from sdp_psar.task.options import OPTIONS, checked
 if TYPE_CHECKING:
     from sdp_psar.families.ensemble import Ensemble
     from sdp_psar.families.family import Family
+    from sdp_psar.families.ranges.rules import Rule
+    from sdp_psar.families.ranges.varying import Varying
     from sdp_psar.reading.channels.channel import ChannelSet
     from sdp_psar.reading.channels.noise import Noise
     from sdp_psar.reading.gate_set import GateSet
     from sdp_psar.task.let import Let
+    from sdp_psar.task.unknown import Unknown
 
 
 @dataclass(frozen=True, init=False)
@@ -40,7 +45,7 @@ class Task:
     """Use an unknown gate `uses` times now, and apply it later: by default exactly.
 
     Args:
-        uses: N, the number of uses of the gate.
+        uses: N, the number of uses of the gate. With 0, the strategy does without it.
         dim: d, the dimension that the gate acts on. It is read from a finite set of gates, and
             is otherwise 2 if left out.
         storage: "adaptive" (any circuit), "parallel", or "general" (no causal order).
@@ -48,7 +53,8 @@ class Task:
         success: "equal" (the same probability for every gate) or "average".
         gates: "unitary", "phase", names such as "H,S,T", a path, or matrices.
         target: retrieve the "same" gate, its "inverse", "transpose" or "conjugate". For a finite
-            set it may be "label", which names the member, or an expression in U.
+            set it may be "label", which names the member, or an expression in U. "estimate"
+            asks for the value of the one `unknown`, and sets `probability` and `success`.
         copies: how many copies of the target to retrieve.
         input: the state arrives "late", after the uses, or "early", before them.
         gate_precision: how far an entry of a gate may be from the one meant. By default the input
@@ -56,14 +62,15 @@ class Task:
         fidelity: retrieve with at least this fidelity, and as often as possible.
         probability: succeed with this probability, and with the best fidelity.
         prior: the weights of a finite set's gates, for average success: in their order, or as a
-            dict by name.
+            dict by name. With `unknown` it may be a density up to a factor, as in "exp(-a^2/2)".
         noise: what follows each use: a name such as "damping:0.1", a path, matrices or a
             library's channel. For a finite set it may be a list or dict with one for each gate.
         channels: a finite set of channels in place of `gates`, which is then None: names such as
             "damping:0.2,measure:H", paths, Kraus operators or a library's channels. Or
             "measurement" for all projective ones, or "isometry:3" for all into dimension 3.
         targets: one gate or channel to retrieve for each member, given as `channels` are.
-        metric: "diamond", with `probability=1`, minimises half the diamond distance.
+        metric: "diamond", with `probability=1`, minimises half the diamond distance. An estimate
+            has the error "square", which is its default, or "circle".
         let: numbers by name, as in {"a": 0.3} or {"a": "pi/8"}, for the texts of the gates,
             channels, noise, targets and prior: "RZ(2*a)", "damping:a", "a,1-a". Texts and short
             decimals are exact, and any other float has the precision of a double.
@@ -71,10 +78,14 @@ class Task:
         ancilla: with `probability=1`, the largest dimension that is kept beside the wire through
             the box. The protocol is then searched for, and may use the box fewer times.
         record: with `ancilla`, the number of values of a classical record that is kept too.
+        unknown: up to three numbers that the strategy does not know, for the texts of the gates,
+            channels, noise and targets: "a=-1..1", "a=normal(0,0.3)", or {"a": (-1, 1)}.
+        rewards: for the target "label" with `probability=1`, a matrix or its file, with a row for
+            each member and a column for each answer. "exclusion" is 1 for naming any other member.
     """
 
     # What is derived lies beside the options, so that `vars` and `dataclasses` see only those.
-    __slots__ = ("__dict__", "__weakref__", "_family", "_objective")
+    __slots__ = ("__dict__", "__weakref__", "_family", "_objective", "_varying")
 
     uses: int
     dim: int
@@ -88,7 +99,7 @@ class Task:
     gate_precision: float | None
     fidelity: float | None
     probability: float | None
-    prior: tuple[float, ...] | None
+    prior: tuple[float, ...] | str | None
     noise: Noise | None
     channels: str | ChannelSet | None
     targets: ChannelSet | None
@@ -96,6 +107,8 @@ class Task:
     let: Let | None
     ancilla: int | None
     record: int
+    unknown: Unknown | None
+    rewards: tuple[tuple[float, ...], ...] | str | None
 
     def __init__(
         self,
@@ -120,11 +133,15 @@ class Task:
         let: Mapping[str, object] | None = None,
         ancilla: int | None = None,
         record: int = 1,
+        unknown: object = None,
+        rewards: object = None,
     ) -> None:
         for name, value in _read(locals()).items():
             object.__setattr__(self, name, value)
         wanted = target_of(self)
-        if not (wanted.from_entries or wanted.classical):
+        if self.unknown:
+            varying_of(self).check()
+        elif not (wanted.from_entries or wanted.classical):
             family_of(self)  # A target that cannot be computed is refused now, and not in a solve.
 
     def __getstate__(self) -> dict[str, Any]:
@@ -143,6 +160,8 @@ class Task:
             shown["targets"] = self.targets.label
         if self.let:
             shown["let"] = self.let.label
+        if self.unknown:
+            shown["unknown"] = self.unknown.label
         return html_fields((name, str(x)) for name, x in shown.items() if x is not None)
 
 
@@ -151,7 +170,8 @@ def _read(arguments: Mapping[str, Any]) -> dict[str, Any]:
     options = filled_in(arguments)
     if named_weights := _named_weights(options["prior"]):
         options["prior"] = list(named_weights.values())
-    fields = checked(options, "question", "strategy")
+    has_density = _has_density(options)
+    fields = checked(options | {"prior": None} if has_density else options, "question", "strategy")
     precision = fields["gate_precision"]  # A group forgets it, but its noise needs it.
     fields |= read_boxes(fields)
     boxes = finite_set(fields)
@@ -163,16 +183,63 @@ def _read(arguments: Mapping[str, Any]) -> dict[str, Any]:
             "--record needs --ancilla, as a memory without a bound holds any record; "
             "--ancilla 1 keeps nothing but the record"
         )
-    if fields["prior"] is not None:
-        fields["prior"] = _prior(fields, named_weights, names)
+    if fields["target"] == ESTIMATE.name:
+        fields |= _of_estimate(fields)
+    if fields["unknown"]:
+        _require_range(fields, bool(boxes))
+    if options["prior"] is not None and not (names and fields["success"] == "average"):
+        raise MeaninglessError(
+            "--prior needs a finite set of gates or a range, and --success average"
+        )
+    if has_density:
+        from sdp_psar.task.ranges import density
+
+        given = by_name("the prior", named_weights, names) if named_weights else options["prior"]
+        fields["prior"] = density(fields | {"prior": given}, len(names))
+    elif fields["prior"] is not None:
+        fields["prior"] = _prior(fields["prior"], named_weights, names)
     if fields["noise"] is not None:
         fields["noise"] = read_noise_of(fields, names, precision)
     fields["targets"] = read_targets(fields, precision)
     # This comes last, so that no other fault stands in the way of its advice.
     metric = METRICS[fields["metric"]]
+    if fields["rewards"] is not None:
+        fields["rewards"] = read_rewards_of(fields, len(names))
+        metric = Reward.of(fields["rewards"])
     if objection := metric.objection(target_in(fields), bool(boxes), fields["probability"]):
         raise MeaninglessError(objection)
     return fields
+
+
+def _has_density(options: Mapping[str, Any]) -> bool:
+    if options["unknown"] is None:
+        return False
+    from sdp_psar.task.ranges import holds_unknown
+
+    return holds_unknown(options, "prior")
+
+
+def _of_estimate(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that an estimate implies."""
+    if fields["unknown"] is None or len(fields["unknown"].spans) > 1:
+        raise MeaninglessError("--target estimate needs just one --unknown, as in a=-1..1")
+    if fields["fidelity"] is not None or fields["probability"] not in (None, 1):
+        raise MeaninglessError("an estimate always answers; leave --fidelity and --probability out")
+    metric = SQUARE if fields["metric"] == FIDELITY.name else METRICS[fields["metric"]]
+    if not isinstance(metric, Error) or fields["rewards"] is not None:
+        raise MeaninglessError("an estimate has no figure but --metric square or circle")
+    return {"metric": metric.name, "probability": 1.0, "success": "average"}
+
+
+def _require_range(fields: Mapping[str, Any], listed: bool) -> None:
+    if not listed:
+        raise MeaninglessError(
+            "--unknown is not for a group; give --gates or --channels, as in U3(a,b,c)"
+        )
+    if fields["success"] != "average" and any(span.normal for span in fields["unknown"].spans):
+        raise MeaninglessError(
+            "a normal unknown has no worst case; use --success average, or a range"
+        )
 
 
 def _named_weights(prior: Any) -> dict[Any, Any]:
@@ -182,10 +249,7 @@ def _named_weights(prior: Any) -> dict[Any, Any]:
     return weights if named else {}
 
 
-def _prior(fields: Mapping[str, Any], named: dict[Any, Any], names: Sequence[str]) -> Any:
-    if not (names and fields["success"] == "average"):
-        raise MeaninglessError("--prior needs a finite set of gates and --success average")
-    prior = fields["prior"]
+def _prior(prior: Any, named: dict[Any, Any], names: Sequence[str]) -> Any:
     if named:
         prior = OPTIONS["prior"].check(by_name("the prior", named, names))
     if len(prior) != len(names):
@@ -206,7 +270,7 @@ def boxes_of(task: Task) -> GateSet | ChannelSet | None:
 
 
 def target_of(task: Task) -> Target:
-    return target_named(task.target, task.copies)
+    return objective_of(task).target
 
 
 def objective_of(task: Task) -> Objective:
@@ -227,7 +291,7 @@ def can_fail(task: Task) -> bool:
 
 def is_searched(task: Task) -> bool:
     """A bound on the memory is not convex, so what is found under it is never called optimal."""
-    return task.ancilla is not None
+    return task.ancilla is not None and task.uses > 0
 
 
 def is_noisy(task: Task) -> bool:
@@ -247,7 +311,49 @@ def ensemble_of(task: Task) -> Ensemble:
     return family_of(task).ensemble
 
 
+def varying_of(task: Task) -> Varying:
+    """Return the boxes of a task that has unknowns, as functions of those."""
+    from sdp_psar.task import ranges
+
+    varying: Varying | None = getattr(task, "_varying", None)
+    if varying is None:
+        varying = ranges.varying(vars(task), objective_of(task))
+        object.__setattr__(task, "_varying", varying)
+    return varying
+
+
+def on_rule(task: Task, rule: Rule | None) -> Task:
+    """Return the same task, whose family is the finite set on these nodes of its ranges."""
+    assert task.unknown is not None, "only a range has nodes"
+    moved = copy.copy(task)
+    object.__setattr__(moved, "unknown", dataclasses.replace(task.unknown, rule=rule))
+    object.__setattr__(moved, "_varying", varying_of(task))
+    return moved
+
+
+def with_answers(task: Task, answers: Iterable[float]) -> Task:
+    """Return an estimate's task as its protocol has it, whose output has a level for each."""
+    assert task.unknown is not None, "only an unknown is estimated"
+    return changed(task, unknown=dataclasses.replace(task.unknown, answers=tuple(answers)))
+
+
+def _range_family(task: Task, unknown: Unknown) -> Family:
+    from sdp_psar.families.ranges.range_set import RangeFamily, RangeSet
+
+    varying, boxes = varying_of(task), boxes_of(task)
+    assert boxes is not None, "a range is of listed boxes"
+    varying.require_room()
+    notices = [x for each in (boxes, task.noise, task.targets) if each for x in each.notices]
+    members = RangeSet(
+        varying, unknown.rule or varying.nodes(varying.degrees), boxes.names, notices
+    )
+    return RangeFamily(members, task.uses, task.storage == "parallel")
+
+
 def _new_family(task: Task) -> Family:
+    if task.unknown:
+        return _range_family(task, task.unknown)
+    assert not isinstance(task.prior, str), "only a range has a density"
     objective, parallel = objective_of(task), task.storage == "parallel"
     noise = with_floats(task.noise, task.let, task.gate_precision)
     if (boxes := boxes_of(task)) is None:

@@ -1,8 +1,15 @@
 """A task in words."""
 
+from sdp_psar.families.targets import ESTIMATE
+from sdp_psar.system.display import probability
 from sdp_psar.task.options import OPTIONS
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, objective_of, target_of
+
+# Characters of a matrix in a label.
+_LONGEST_REWARDS = 40
+# Gives an answer four or five digits of the prior's scale.
+_ANSWER_ACCURACY = 1e-6
 
 
 def figure_names(task: Task) -> tuple[str, ...]:
@@ -15,11 +22,27 @@ def figure_names(task: Task) -> tuple[str, ...]:
     return target.figures
 
 
+def answer_texts(task: Task) -> list[str]:
+    """Write the answers of an estimate's protocol. A solver fixes them to the root of its error."""
+    if task.unknown is None:
+        return []
+    accuracy = _ANSWER_ACCURACY * task.unknown.spans[0].scale
+    return [probability(answer, accuracy) for answer in task.unknown.answers]
+
+
 def unusual_options(task: Task, settings: Settings) -> dict[str, str]:
     """Return words for the options, N and d aside, that differ from their defaults."""
     values, words = vars(task) | vars(settings), {}
     values["gates"] = task.gates or OPTIONS["gates"].default
-    if task.prior:
+    if task.unknown:
+        values["unknown"] = task.unknown.label
+    if isinstance(task.rewards, tuple):
+        rows = (",".join(f"{reward:.15g}" for reward in row) for row in task.rewards)
+        spelt, shape = f"[[{'],['.join(rows)}]]", f"{len(task.rewards)}×{len(task.rewards[0])}"
+        values["rewards"] = spelt if len(spelt) <= _LONGEST_REWARDS else shape
+    if target_of(task).name == ESTIMATE.name:  # It implies these.
+        values |= {name: OPTIONS[name].default for name in ("probability", "success")}
+    if isinstance(task.prior, tuple):
         values["prior"] = ",".join(f"{weight:.6g}" for weight in task.prior)
     if task.targets:
         values["targets"] = task.targets.label

@@ -7,7 +7,8 @@ import pytest
 
 from sdp_psar import InputError, Task, plot, solve
 from sdp_psar.families.metrics import METRICS, Linear
-from sdp_psar.protocols import _statements, load_protocol, save_protocol, simulate
+from sdp_psar.protocols import load_protocol, save_protocol, simulate
+from sdp_psar.strategies import statements
 from sdp_psar.task.options import OPTIONS
 from sdp_psar.task.task import objective_of
 
@@ -103,7 +104,7 @@ def test_its_protocol_is_saved_drawn_and_checked(task_with, monkeypatch, tmp_pat
     def reward(retrieved, wanted, inputs):
         return -3 + 8 * np.vdot(wanted, retrieved).real / inputs**2
 
-    monkeypatch.setitem(_statements.MEASURES, "own", reward)
+    monkeypatch.setitem(statements.MEASURES, "own", reward)
     assert simulate(protocol).passed
     flipped = dataclasses.replace(protocol, retrieval=protocol.retrieval[:, ::-1])
     assert "its reward falls short" in simulate(flipped).failures[0]

@@ -171,7 +171,7 @@ def test_noisy_isometries_with_too_many_words_to_check_them_all(solved, uses, no
 @pytest.mark.parametrize("noise", ["depolarizing:0.2", "erasure(0.1)*depolarizing(0.2)"])
 def test_an_example_of_an_isometry_is_its_target_and_then_the_noise(noise):
     task = Task(1, channels="isometry:3", noise=noise)
-    ((use, wanted),) = family_of(task).decisions.examples(1, np.random.default_rng(0))
+    ((use, wanted, _),) = family_of(task).decisions.examples(1, np.random.default_rng(0))
     assert np.allclose(choi_matrix(use), choi_matrix(task.noise.channels[0].kraus @ wanted))
 
 

@@ -8,7 +8,8 @@ import pytest
 from sdp_psar import InputError, Task
 from sdp_psar.families.metrics import METRICS, Distance
 from sdp_psar.families.targets import TARGETS, Expression, Target
-from sdp_psar.protocols import _statements, build_protocol, simulate
+from sdp_psar.protocols import build_protocol, simulate
+from sdp_psar.strategies import statements
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +46,7 @@ def test_a_distance_fails_until_it_is_stated(monkeypatch, certain):
     assert "no statement of the metric entry" in failure
 
     monkeypatch.setitem(
-        _statements.MEASURES, "entry", lambda got, wanted, _: abs(got - wanted).max()
+        statements.MEASURES, "entry", lambda got, wanted, _: abs(got - wanted).max()
     )
     outcome = simulate(protocol, trials=2)
     assert outcome.passed

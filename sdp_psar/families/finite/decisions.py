@@ -15,7 +15,7 @@ from sdp_psar.families.finite.finite_set import FiniteSet
 from sdp_psar.families.finite.parts import Parts
 from sdp_psar.families.finite.whitened import Whitened, whiten
 from sdp_psar.families.kraus_rank import dropped_notice, has_weak_noise
-from sdp_psar.families.metrics import Linear
+from sdp_psar.families.metrics import Linear, Reward
 from sdp_psar.families.question import Question
 from sdp_psar.families.targets import SAME
 from sdp_psar.reading.channels.channel import ChannelSet
@@ -91,9 +91,9 @@ class SetDecisions(Decisions):
 
     @functools.cached_property
     def real(self) -> bool:
-        """Are all data real? A `Linear` metric brings operators that may not be."""
+        """Are all data real? The operators of a `Linear` metric may not be, but for rewards."""
         channels = self.least.channels
-        if isinstance(self._objective.metric, Linear):
+        if isinstance(metric := self._objective.metric, Linear) and not isinstance(metric, Reward):
             return False
         if not self.stays or any(x.kraus.imag.any() for x in channels):
             return False

@@ -1,7 +1,7 @@
 """The family of a finite set."""
 
 import dataclasses
-from typing import Self
+from typing import ClassVar, Self
 
 from sdp_psar.families.family import Family
 from sdp_psar.families.finite.decisions import SetDecisions
@@ -18,12 +18,13 @@ class SetFamily(Family):
     decisions: SetDecisions
     sizes: SetSizes
     packages = ("python-flint",)
+    _decisions: ClassVar[type[SetDecisions]] = SetDecisions
 
     def __init__(
         self, ensemble: FiniteSet, uses: int, parallel: bool = False, plain: bool = False
     ) -> None:
         super().__init__(ensemble, uses, parallel, plain)
-        self.decisions = SetDecisions(ensemble, self.question)
+        self.decisions = self._decisions(ensemble, self.question)
         self.sizes = SetSizes(ensemble, self.question, self.decisions)
         self._spaces = SetSpaces(ensemble, self.question, self.decisions)
 

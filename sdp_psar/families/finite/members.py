@@ -63,7 +63,7 @@ class Members:
         self.letters = np.array([len(each) for each in self._boxes])
         self.letters *= [len(each) for each in self._noise] or 1
         target, shape = self.objective.target, self._targets[0].shape
-        self.target_input, _ = target.ends(shape[2], shape[1], self.count)
+        self.target_input, self.target_output = target.ends(shape[2], shape[1], self.count)
         entries = least.uses()[0][0].size
         self.words = Words(self.letters, entries, question.parallel)
 
@@ -94,7 +94,8 @@ class Members:
         """Return a row for each Kraus operator of each target, with its entries."""
         target = self.objective.target
         if target.classical:
-            return self.identity(numbers, self.count)
+            answers = self.target_output
+            return self.identity(numbers, answers)[np.arange(self.count) % answers]
         single = [each.swapaxes(1, 2) if target.transposed else each for each in self._targets]
 
         def of_copy(places: Array, copy: int) -> Array:

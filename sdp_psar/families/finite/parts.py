@@ -50,7 +50,9 @@ class Parts(NamedTuple):
     def examples(self, target: Target) -> list[Example]:
         pairs = enumerate(zip(self.uses(), self.targets or self.boxes, strict=True))
         count = len(self.boxes)
-        return [Example(use, target.of_member(own.kraus, at, count)) for at, (use, own) in pairs]
+        return [
+            Example(use, target.of_member(own.kraus, at, count), at) for at, (use, own) in pairs
+        ]
 
     def least(self, question: Question) -> "Parts":
         """Return each part with its least rank. Weak noise stays where the value cannot jump."""

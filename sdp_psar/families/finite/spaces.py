@@ -143,7 +143,7 @@ class SetSpaces(Spaces):
     def branches(self, retrieval: Maps) -> list[Branch]:
         """Each block of the memory has its own. A label is classical, so each answer has too."""
         outputs = {"success": list(range(len(retrieval)))}
-        if self.objective.target.classical:
+        if self.objective.has_answers:
             outputs = {f"success {answer}": [answer] for answer in range(len(retrieval))}
         kinds = itertools.product(enumerate(self.memory_blocks()), outputs.items())
         spans, branches = _spans(self._branch_sides(len(outputs))), []

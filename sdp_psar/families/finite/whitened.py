@@ -232,10 +232,11 @@ class _Builder:
             basis = precise(np.zeros((len(operator), 0)))
         if not self.question.objective.target.classical:
             return basis, [basis.shape[1]]
-        # Each lives on the points of one member, whose answer it gives.
+        # Each lives on the points of the members that have one answer, and gives that.
         points = abs(rounded(basis)).argmax(axis=0)
-        widths = np.bincount(operator[points], minlength=members.count)
-        return basis[:, np.argsort(points, kind="stable")], widths.tolist()
+        answers = operator[points] % members.target_output
+        widths = np.bincount(answers, minlength=members.target_output)
+        return basis[:, np.lexsort((points, answers))], widths.tolist()
 
     def _multipliers(self, diagram: Diagram, factor: Factor, basis: Array) -> tuple[Array, Array]:
         """Return the maps R, and the multipliers at the points."""

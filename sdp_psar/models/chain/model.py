@@ -37,7 +37,8 @@ class ChainSearch(Search):
         cases, side = count * layout.start**2, max(sent, returned) * ancilla
         step = cases * record**2 * max(returned, layout.start) * side**2
         # A target that has a fidelity is a measurement at most, with an operator for each outcome.
-        rank = 1 if ensemble.target.classical or ensemble.clean_gates else outputs
+        is_pure = (ensemble.target.classical and not task.rewards) or ensemble.clean_gates
+        rank = 1 if is_pure else outputs
         reading = count * rank * record * layout.stages[2][3] * layout.start * side
         # The simulator holds what is retrieved as a Choi matrix.
         fixed = count * (sent * returned) ** 2 + (float(inputs) * outputs) ** 2

@@ -30,10 +30,10 @@ class Boxes:
     @classmethod
     def of(cls, examples: Sequence[Example], weights: Array, objective: Objective) -> "Boxes":
         uses = [np.einsum("kba,kdc->bdac", x.use, x.use.conj()) for x in examples]
-        rank = max(len(x.wanted) for x in examples)
-        wanted = np.zeros((len(examples), rank, *examples[0].wanted.shape[1:]), complex)
-        for padded, example in zip(wanted, examples, strict=True):
-            padded[: len(example.wanted)] = objective.operator(example).roots
+        roots = [objective.operator(each).roots for each in examples]
+        wanted = np.zeros((len(examples), max(map(len, roots)), *roots[0].shape[1:]), complex)
+        for padded, own in zip(wanted, roots, strict=True):
+            padded[: len(own)] = own
         return cls(np.reshape(uses, (len(uses), len(uses[0]) ** 2, -1)), wanted, weights)
 
 

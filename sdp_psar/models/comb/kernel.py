@@ -44,7 +44,7 @@ def _words(rows: Array, uses: int) -> Array:
 def kernel_face(family: Family, examples: Sequence[Example], hermitian: bool) -> Sparse | None:
     """Return an orthonormal basis of the face, or None if nothing in it is ever retrieved."""
     off_target, on_target = [], []
-    for use, wanted in examples:
+    for use, wanted, _ in examples:
         words, span = _words(_span(use, family), family.uses), _span(wanted, family).conj()
         off_target.append(np.kron(words, linalg.null_space(span).conj().T))
         on_target.append(np.kron(words, span))
@@ -104,7 +104,7 @@ def member_rows(
 ) -> tuple[Sparse, Sparse]:
     """Return independent equations for equal success and the targets' supports, and their face."""
     successes, forms = [], []
-    for use, wanted in examples:
+    for use, wanted, _ in examples:
         slots = _words(choi_matrix(use).conj(), family.uses)
         successes.append(np.kron(slots, np.eye(wanted[0].size)))
         if family.objective.exact:

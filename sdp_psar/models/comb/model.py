@@ -6,6 +6,8 @@ maximise λ   subject to   L_s * |U⟩⟩⟨⟨U|^⊗N = λ |W⟩⟩⟨⟨W|   f
 Approximate retrieval has conditions on the fidelity in place of the first line, and may have noise.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +16,7 @@ from sdp_psar.combs import Operator, normalisation_defects, side_of
 from sdp_psar.conic.maps import KrausMap
 from sdp_psar.conic.packing import Entries, pack, pack_rows, packed_size
 from sdp_psar.conic.program import ProgramBuilder, matrix_block
+from sdp_psar.families.example import Example
 from sdp_psar.families.family import Family
 from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.families.groups.equal import EqualRows
@@ -158,6 +161,11 @@ class CombFormulation(ConicFormulation):
         if figures is None and self.figures is not None and not is_exact(self.task):
             figures = figures_of(family, *self.figures.at(self.program, primal))
         return Findings(self.wires.physical(success, levels[-1]) | checks, figures=figures)
+
+    def on_boxes(self, point: Point, examples: Sequence[Example]) -> tuple[list[Array], Array]:
+        assert point.primal is not None
+        _, success = self._operators(point.primal)
+        return self.wires.retrieved(success, examples), np.zeros(len(examples))
 
     def check_reduction(self, primal: Entries, dual: Entries) -> dict[str, float]:
         family = self.family

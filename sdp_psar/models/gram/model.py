@@ -8,6 +8,8 @@ X_k, M_N, S and the slack are positive. For exact retrieval S is on the multipli
 is on out ⊗ in ⊗ F_N, and the sum is Tr_out S. docs/models.md proves that this loses nothing.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -15,6 +17,7 @@ from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.conic.diagonal import spectrum
 from sdp_psar.conic.packing import Entries, pack
 from sdp_psar.conic.program import ProgramBuilder, matrix_block
+from sdp_psar.families.example import Example
 from sdp_psar.families.family import Family
 from sdp_psar.models.distances import minimise_distance
 from sdp_psar.models.figures import FigureRows, Figures, figures_of, shortfall
@@ -51,7 +54,7 @@ class GramFormulation(ConicFormulation):
         assert retrieval is not None, "the task is possible"
         builder, hermitian = ProgramBuilder(), not family.spaces.real
         self.retrieval, self.branches = retrieval, family.spaces.branches(retrieval)
-        add_instrument(builder, task, family, self.branches)
+        self._add_instrument(builder)
 
         self._require_equal(builder)
         self.worth_presolving = family.sizes.worth_presolving
@@ -67,6 +70,9 @@ class GramFormulation(ConicFormulation):
             }
             self.figures = FigureRows.of(forms)
             self.program = self.figures.maximise(family, builder)
+
+    def _add_instrument(self, builder: ProgramBuilder) -> None:
+        add_instrument(builder, self.task, self.family, self.branches)
 
     def _require_equal(self, builder: ProgramBuilder) -> None:
         family, terms, weights = self.family, {}, np.zeros(1)
@@ -97,20 +103,34 @@ class GramFormulation(ConicFormulation):
             for each in self.family.spaces.amplitudes(self.retrieval, stored[start : start + step])
         ]
 
+    def _memories(self, primal: Entries) -> list[Sparse]:
+        blocks = self.family.spaces.memory_blocks()
+        return [self.program.unpack_sparse(primal, f"memory{x.suffix}") for x in blocks]
+
+    def _unnormalised(self, stored: list[Array], memories: list[Sparse]) -> Array:
+        """Return for each box how far what it stores is from a state, or from an isometry."""
+        spaces, carried = self.family.spaces, carried_dimension(self.task, self.family)
+        norms = np.zeros((len(stored), carried, carried))
+        for block, memory in zip(spaces.memory_blocks(), memories, strict=True):
+            rows = sparse.eye_array(memory.shape[0], format="csr")
+            states = [[rows[at * block.side : (at + 1) * block.side] for at in range(carried)]]
+            own = spaces.amplitudes(states, [each[:, block.span] for each in stored])
+            norms = norms + np.array([_contracted(each, memory) for each in own])
+        return np.asarray(abs(norms - np.eye(carried)).max(axis=(1, 2)))
+
+    def on_boxes(self, point: Point, examples: Sequence[Example]) -> tuple[list[Array], Array]:
+        assert point.primal is not None
+        stored = self.family.spaces.stored_states(examples)
+        lost = self._unnormalised(stored, self._memories(point.primal))
+        return self._retrieved(stored, self.success(point.primal)), lost
+
     def read(self, primal: Entries, score: float) -> Findings:
         """Check the solution on boxes that the program has not seen, and describe its memory."""
         task, family, program = self.task, self.family, self.program
         examples = family.decisions.examples(CHECK_GATES, self.generator)
         blocks, carried = family.spaces.memory_blocks(), carried_dimension(task, family)
-        memories = [program.unpack_sparse(primal, f"memory{x.suffix}") for x in blocks]
-        stored = family.spaces.stored_states(examples)
-        norms = np.zeros((len(examples), carried, carried))
-        for block, memory in zip(blocks, memories, strict=True):
-            rows = sparse.eye_array(memory.shape[0], format="csr")
-            states = [[rows[at * block.side : (at + 1) * block.side] for at in range(carried)]]
-            own = family.spaces.amplitudes(states, [each[:, block.span] for each in stored])
-            norms = norms + np.array([_contracted(each, memory) for each in own])
-        checks = {"normalisation": float(abs(norms - np.eye(carried)).max())}
+        memories, stored = self._memories(primal), family.spaces.stored_states(examples)
+        checks = {"normalisation": float(self._unnormalised(stored, memories).max())}
         if family.ensemble.finite and task.storage == "parallel":
             names = (f"probe {at}" for at in range(len(family.spaces.parallel_blocks())))
             probes = [program.unpack_sparse(primal, name).toarray() for name in names]
@@ -131,7 +151,8 @@ class GramFormulation(ConicFormulation):
         spectra = list(map(spectrum, memories))
         least = noise_level(max(each.max() for each in spectra))
         ranks = [x.copies * int((y > least).sum()) for x, y in zip(blocks, spectra, strict=True)]
-        shares = memory.diagonal().real.reshape(carried, -1).sum(axis=0) / memory.shape[0]
+        last = memories[-1]
+        shares = last.diagonal().real.reshape(carried, -1).sum(axis=0) / last.shape[0]
         return Findings(
             checks,
             weights=family.spaces.weights(shares),

@@ -1,5 +1,6 @@
 """The protocol behind a solution of model `gram`."""
 
+import dataclasses
 import functools
 import math
 
@@ -25,21 +26,29 @@ from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.task.task import Task, is_exact
 
 
-def from_gram(
-    task: Task, family: Family, blocks: dict[str, Array], compress: bool = False
-) -> Protocol:
-    """With `compress`, it loses the levels and operators that are only the solver's noise."""
+def storing(
+    task: Task, family: Family, blocks: dict[str, Array], compress: bool
+) -> tuple[Protocol, Array]:
+    """Return a protocol that stores and then fails, and the states that retrieval starts from."""
     stores = {"adaptive": _adaptive, "parallel": _parallel, "general": _general}[task.storage]
     made = functools.partial(stores, task, family, blocks)
     teeth, states, embedding = narrowest(made) if compress else made(ROUNDING)
     left, singular, right = np.linalg.svd(states, full_matrices=False)
     rank = int((singular**2 > noise_level(singular[0] ** 2)).sum())
     encoder = right[:rank].conj() @ embedding.T
-    success, failure = _retrieval(family, blocks)
     late = np.eye(family.shape.input // storage.carried_dimension(task, family))
     source = np.kron(late, left[:, :rank] * singular[:rank])
     kind = ProcessProtocol if task.storage == "general" else Protocol
-    whole = kind("solved", task, tuple(teeth), encoder, retrieval_of(source, success, failure))
+    nothing = np.zeros((1, family.shape.output, source.shape[1]))
+    return kind("solved", task, tuple(teeth), encoder, nothing), source
+
+
+def from_gram(
+    task: Task, family: Family, blocks: dict[str, Array], compress: bool = False
+) -> Protocol:
+    """With `compress`, it loses the levels and operators that are only the solver's noise."""
+    made, source = storing(task, family, blocks, compress)
+    whole = dataclasses.replace(made, retrieval=retrieval_of(source, *_retrieval(family, blocks)))
     # The encoder is narrow already, and exact retrieval keeps all its Kraus operators.
     return narrowed(whole) if compress and not is_exact(task) else whole
 

@@ -92,6 +92,8 @@ class _Counts:
             self._add_process()
         self.variables = [self.memory, self.success, self.slack, *self.storing]
         self.equations = [self.memory, self.slack, *self.storing_equations]
+        if family.objective.target.moments:  # They obey three equations in place of that one.
+            self.equations += [self.slack] * 2
 
     def matrices(self, side: float, degree: int, count: float = 1) -> Matrices:
         """Describe blocks whose rows stand for polynomials of this degree in the box."""
@@ -108,7 +110,7 @@ class _Counts:
                 side *= self.size / family.sizes.functions(uses)
             return self.matrices(side, uses, self.number)
         # Each classical answer has a block of its own.
-        blocks = self.members if family.objective.target.classical else 1
+        blocks = family.shape.output if family.objective.has_answers else 1
         # For a group, out ⊗ in splits the block as one more use would.
         degree = uses if self.finite else uses + 1
         return self.matrices(self.ends * self.size / blocks, degree, blocks * self.number)
@@ -225,6 +227,8 @@ class _Counts:
         link = own_rows + max((each.entries for each in teeth), default=1)
         # Each tooth has a square matrix of its own, and one that ties it to the next.
         chain = 2 * sum(each.entries**2 / each.count for each in teeth) + own_rows**2
+        if self.family.objective.target.moments:
+            return chain + 3 * slack * (3 * slack + link)
         if slack <= memory + success:
             return chain + slack * (slack + link)
         # The retrieval rows are eliminated in terms of S, and of M or what it is made of.

@@ -46,7 +46,8 @@ def add_storage(builder: ProgramBuilder, task: Task, family: Family) -> None:
     for block, stored in zip(family.spaces.memory_blocks(), storages, strict=True):
         name, side = f"memory{block.suffix}", carried_dimension(task, family) * block.side
         builder.add(matrix_block(name, side, not family.spaces.real))
-        builder.require(name, {name: identity_map(side, not family.spaces.real), **stored})
+        start = 0.0 if task.uses else pack(np.eye(side), not family.spaces.real)  # M_0 = I
+        builder.require(name, {name: identity_map(side, not family.spaces.real), **stored}, start)
         builder.tally("memory", name)
 
 

@@ -79,7 +79,7 @@ class Plan:
         self._box_qubits = qubits_for(max(sent, returned, 2))
         self._sides = [embedding(self._box_qubits, each) for each in (ends.sent, ends.returned)]
         self._boxes = [self._sides[1] @ box @ self._sides[0].T for box in boxes]
-        self._held = self.data[: qubits_for(teeth[0].shape[1])]
+        self._held = self.data[: qubits_for(teeth[0].shape[1] if teeth else retrieval.shape[3])]
         # From the protocol's own levels to those of the qubits held.
         self._embedding = embedding(len(self._held), ends.input) if self._held else np.eye(1)
         # [level, branch, early input] for each box, and last for one that returns anything.
