@@ -70,17 +70,20 @@ def _as_posed(way: Route, limits: Limits, progress: Progress) -> Solution:
 
 
 def _on_boxes(way: Route, limits: Limits, progress: Progress) -> Solution:
-    solve = functools.partial(_solved_and_bounded, limits=limits, progress=progress)
+    is_search = isinstance(way, SearchRoute)
+    solve = functools.partial(
+        _searched if is_search else _solved_and_bounded, limits=limits, progress=progress
+    )
     if way.task.unknown:
         from sdp_psar.engine.ranges import over_range  # It loads SciPy's optimisers.
 
-        return over_range(way, solve, progress)
-    return solve(way)
+        solution = over_range(way, solve, progress)
+    else:
+        solution = solve(way)
+    return _below_unbounded(solution, limits, progress) if is_search else solution
 
 
 def _solved_and_bounded(way: Route, limits: Limits, progress: Progress) -> Solution:
-    if isinstance(way, SearchRoute):
-        return _searched(way, limits, progress)
     solution = _decided(way, limits, progress)
     if not _wants_bound(way, solution.result):
         return solution
@@ -88,10 +91,16 @@ def _solved_and_bounded(way: Route, limits: Limits, progress: Progress) -> Solut
     return dataclasses.replace(solution, result=bounded(way, solution.result, limits))
 
 
-def _searched(way: SearchRoute, limits: Limits, progress: Progress) -> Solution:
+def _searched(way: Route, limits: Limits, progress: Progress) -> Solution:
+    assert isinstance(way, SearchRoute)
     result, found = searched(way, unsolved(way, "inaccurate", ""), limits, progress)
+    return Solution(way, result, found=found)
+
+
+def _below_unbounded(solution: Solution, limits: Limits, progress: Progress) -> Solution:
+    way, result, found = solution.route, solution.result, solution.found
     if result.value is None or limits.expired():
-        return Solution(way, result, found=found)
+        return solution
     at_most = _unbounded_optimum(way, limits, progress)
     if at_most is not None and at_most < result.value:
         message = f"the search found {result.value:.7f}, above the optimum {at_most:.7f} of the SDP"

@@ -38,7 +38,8 @@ from sdp_psar.task.task import (
     varying_of,
 )
 
-_MOST_ROUNDS = 30
+# A mean that has not settled after so many solves has a kink, and never will.
+_MOST_ROUNDS, _MOST_MEANS = 30, 4
 # A search is run once, so for a worst case it gets so many times the nodes that fix a figure.
 _SEARCH_FINENESS = 3
 # A profile has so many points at least, and for a normal unknown reaches so many deviations.
@@ -117,7 +118,7 @@ def _has_all_ranks(task: Task, rule: Rule) -> bool:
 def _refined(way: Route, solve: Callable[[Route], Solution], progress: Progress) -> Solution:
     objective, varying = objective_of(way.task), varying_of(way.task)
     degrees, added = varying.degrees, np.zeros((0, len(varying.spans)))
-    earlier, fault = math.inf, "its equations have not settled"
+    means, fault = [math.inf], "its equations have not settled"
     for _ in range(_MOST_ROUNDS):
         inner = _on(way, rule := varying.nodes(degrees).with_places(added))
         progress(f"taking {len(rule.places)} points of the range")
@@ -130,7 +131,8 @@ def _refined(way: Route, solve: Callable[[Route], Solution], progress: Progress)
             checks = _checks(run, score)
             if not (objective.worst or (varying.is_resolved and objective.is_linear)):
                 # For a distance, or a box with a kink, only a second rule can vouch for the first.
-                checks["rule"], earlier = min(1.0, abs(score - earlier)), score
+                checks["rule"] = min(1.0, abs(score - means[-1]))
+                means.append(score)
             elif not objective.worst:
                 checks["rule"] = varying.error(degrees) / (objective.probability or 1)
             name, miss = max(checks.items(), key=lambda check: check[1])
@@ -142,7 +144,7 @@ def _refined(way: Route, solve: Callable[[Route], Solution], progress: Progress)
             ):
                 added = np.vstack([added, dips])
                 continue
-        if not varying.has_room(degrees := _finer(degrees)):
+        if len(means) > _MOST_MEANS or not varying.has_room(degrees := _finer(degrees)):
             break
     message = f"on {len(rule.places)} points, {fault}; try a narrower range or a larger --tol"
     return Solution(way, unsolved(way, "inaccurate", message))

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from sdp_psar.families.objective import Objective
 
+# From so many uses on, a factor of 2^N costs a solver digits that it needs.
+_MANY_USES = 10
+
 
 @dataclass(frozen=True)
 class Question:
@@ -25,6 +28,11 @@ class Question:
     def even_probe(self) -> bool:
         """A good probe can store 2^N times what entangled ones do, but little above even ones."""
         return self.parallel and not self.plain
+
+    @property
+    def even_steps(self) -> bool:
+        """Is the even probe the reference after each adaptive use? That is for gates alone."""
+        return self.uses >= _MANY_USES and not (self.parallel or self.plain)
 
     @property
     def jumps(self) -> bool:

@@ -179,11 +179,14 @@ class Spaces(ABC):
         for level, acting in enumerate(letters):
             maps = self.multiplication(level)
             entries = [(b, a) for b, a in np.ndindex(acting.shape[1:]) if maps[b][a].nnz]
-            # Σ T T† is diagonal in each basis, so it inverts U_ba f = Tᵀ f' cheaply.
-            norms = sum(abs(maps[b][a]).power(2).sum(axis=1) for b, a in entries)
             products = sum(maps[b][a].conj() @ (acting[:, b, a] * values) for b, a in entries)
-            values = np.asarray(products) / np.asarray(norms)[:, None]
+            values = self._from_products([maps[b][a] for b, a in entries], np.asarray(products))
         return values.T
+
+    def _from_products(self, maps: Sequence[Sparse], products: Array) -> Array:
+        """Invert U_ba f = Tᵀ f′, by dividing by Σ conj(T) Tᵀ. In most bases that is diagonal."""
+        norms = sum(abs(each).power(2).sum(axis=1) for each in maps)
+        return np.asarray(products / np.asarray(norms)[:, None])
 
     def stored_states(self, examples: Sequence[Example]) -> list[Array]:
         """Return for each example f at its words. A word has a Kraus operator for each use."""

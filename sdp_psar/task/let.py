@@ -105,14 +105,14 @@ def _checked_value(name: str, value: Any) -> float | str:
     if isinstance(value, float) and math.isfinite(value):
         return value + 0.0
     if isinstance(value, str | numbers.Rational | Decimal) and not isinstance(value, bool):
-        text = " ".join(str(value).split())
+        text, sweep = " ".join(str(value).split()), f"let = {{{name} = [0.1, 0.2]}}"
         if re.fullmatch(r"(?i)[^\s,:]{1,40}? ?\.\. ?[^\s,:.]\S{0,40}|normal ?\(.{1,40}\)", text):
             raise InputError(
                 f"{name} takes one number, not {shown(text)}; if the strategy does not know it, "
                 f"write --unknown {shown(f'{name}={text}')}, and to sweep it, list the values "
-                "in an experiment file or in Python's sweep"
+                f"in an experiment file or in Python's sweep, as in {sweep}"
             )
-        refuse_range(name, text, f"let = {{{name} = [0.1, 0.2]}}")
+        refuse_range(name, text, sweep)
         try:
             _number(text)
         except InputError:

@@ -124,7 +124,9 @@ def _span(name: str, text: str) -> Span:
         raise InputError(f"--unknown {name}={text} needs {fault}")
     if not max(_WIDTHS[0], _LEAST_SHARE * abs(middle)) < reach < _WIDTHS[1]:
         raise InputError(f"--unknown {name}={text} is too narrow or too wide for double precision")
-    return Span(name, with_numbers(text, str), low, width, middle, reach, normal)
+    # --let puts brackets round whatever it writes in.
+    plain = with_numbers(text, lambda number: re.sub(r"^(-?)\((\w+)\)$", r"\1\2", number))
+    return Span(name, plain, low, width, middle, reach, normal)
 
 
 def _real(name: str, text: str) -> float:

@@ -69,6 +69,24 @@ def probe_weights(uses: int, sent: int, even: bool) -> dict[Diagram, float]:
     return {each: symmetric_dimension(each) / sent**uses for each in every}
 
 
+def even_overlaps(products: Array, most: int) -> list[Array]:
+    """Return for 0, 1, … uses the overlap of the even probe's states, for each U†V in a stack.
+
+    That is the sum of all characters of the degree, over the sum of their dimensions. By
+    Littlewood, those sums have the generating function Π 1/(1 − x_i t) Π_(i<j) 1/(1 − x_i x_j t²).
+    """
+    dim, power, traces = products.shape[1], products, {}
+    for degree in range(1, most + 1):
+        traces[degree], power = np.trace(power, axis1=1, axis2=2), power @ products
+    # The coefficients of t times the derivative of its logarithm.
+    slopes = {k: x if k % 2 else traces[k // 2] ** 2 for k, x in traces.items()}
+    sums = [traces[1] ** 0]
+    for degree in range(1, most + 1):
+        sums.append(sum(slopes[k] * sums[degree - k] for k in range(1, degree + 1)) / degree)
+    totals = (sum(unitary_dimension(x, dim) for x in diagrams(k, dim)) for k in range(most + 1))
+    return [each / total for each, total in zip(sums, totals, strict=True)]
+
+
 def probe_maps(
     ends: Iterable[Diagram], step: MapsTo, sent: int, weights: dict[Diagram, float]
 ) -> dict[Diagram, Probes]:

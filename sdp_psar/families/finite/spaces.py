@@ -31,7 +31,7 @@ def _spans(lengths: Iterable[int]) -> list[slice]:
 class SetSpaces(Spaces):
     def __init__(self, members: FiniteSet, question: Question, decisions: SetDecisions) -> None:
         super().__init__(members.shape, question)
-        self._set, self._decisions = members, decisions
+        self._set, self._decisions, self._question = members, decisions, question
 
     @property
     def _data(self) -> Whitened:
@@ -80,6 +80,12 @@ class SetSpaces(Spaces):
             placed.append((at, sparse.eye_array(size, frame.shape[0], k=-start) @ frame))
             start += frame.shape[0]
         return placed
+
+    def _from_products(self, maps: Sequence[Sparse], products: Array) -> Array:
+        if not (self._question.even_steps and self._decisions.commutes):
+            return super()._from_products(maps, products)
+        wide = sparse.hstack(maps).toarray()
+        return np.linalg.solve(wide.conj() @ wide.T, products)
 
     def _step(self, diagram: Diagram) -> Array:
         return self._data.step(parent(diagram), diagram)

@@ -3,6 +3,7 @@
 The basis of F_k is one in which maximally entangled probes have the Gram matrix I: a Cholesky
 factor of the products of Tr K†L/d along two words. All maps are then of order one, however close
 the members are. In a basis orthonormal over them, a solver could treat close ones as one unnoticed.
+Many uses of gates can store 2^N times as much as those probes, so there the even probe has I.
 """
 
 import dataclasses
@@ -33,7 +34,7 @@ from sdp_psar.families.finite.changes import changed_parts, near_notice
 from sdp_psar.families.finite.conditions import HAIR, Conditions, unresolved
 from sdp_psar.families.finite.cone import Cone, round_cone
 from sdp_psar.families.finite.members import Members
-from sdp_psar.families.finite.parallel import Probes, probe_maps, probe_weights
+from sdp_psar.families.finite.parallel import Probes, even_overlaps, probe_maps, probe_weights
 from sdp_psar.families.finite.parts import Parts
 from sdp_psar.families.finite.ranks import RankDecision
 from sdp_psar.families.finite.words import Words, rowwise
@@ -154,6 +155,7 @@ class _Builder:
         # The squared lengths and the letters of the ordered words of the level that was reached.
         self.norms, self.spelt = self.values[()].ravel(), np.zeros((count, 0), int)
         self.overlaps = functools.cache(self._overlaps)
+        self.even_overlaps = functools.cache(self._even_overlaps)
 
     def _resolved(self, factor: Factor, rank: int) -> Factor:
         self.pivots.append(factor.smallest)
@@ -211,6 +213,8 @@ class _Builder:
         self.spelt = spelt = np.c_[self.spelt[shorter], letter]
 
         def column(point: int) -> Any:
+            if len(entries) == self.members.count and self.question.even_steps:
+                return self.even_overlaps(point)[spelt.shape[1]]
             if len(entries) == self.members.count:
                 return self.overlaps(point) ** spelt.shape[1]
             factors = (self.overlaps(letters[point])[letters] for letters in spelt.T)
@@ -220,6 +224,10 @@ class _Builder:
 
     def _overlaps(self, letter: int) -> Any:
         return (self.entries @ self.entries[letter, :, None].conj() / self.sent).ravel()
+
+    def _even_overlaps(self, member: int) -> list[Any]:
+        gates = np.asarray(self.entries).reshape(self.members.count, -1, self.sent)
+        return even_overlaps(gates[member].conj().T @ gates, self.question.uses)
 
     def _basis_of_multipliers(self, diagram: Diagram, factor: Factor) -> tuple[Array, list[int]]:
         """Return their values at the points, and the `widths` of their runs."""

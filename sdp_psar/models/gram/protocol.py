@@ -11,6 +11,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.families.family import Family
 from sdp_psar.models.gram import storage
 from sdp_psar.models.model import noise_level
+from sdp_psar.strategies.boxes import own_boxes
 from sdp_psar.strategies.factors import (
     ROUNDING,
     factor,
@@ -20,10 +21,14 @@ from sdp_psar.strategies.factors import (
     retrieval_of,
     triangular,
 )
+from sdp_psar.strategies.kraus_retrieval import KrausRetrieval
 from sdp_psar.strategies.narrowing import narrowed
 from sdp_psar.strategies.process import ProcessProtocol
 from sdp_psar.strategies.protocol import Protocol
-from sdp_psar.task.task import Task, is_exact
+from sdp_psar.task.task import Task, ensemble_of, is_exact
+
+# The levels that a memory leaves out may cost a figure no more than its checks allow.
+_LOST_WEIGHT = 1e-7
 
 
 def storing(
@@ -34,13 +39,30 @@ def storing(
     made = functools.partial(stores, task, family, blocks)
     teeth, states, embedding = narrowest(made) if compress else made(ROUNDING)
     left, singular, right = np.linalg.svd(states, full_matrices=False)
-    rank = int((singular**2 > noise_level(singular[0] ** 2)).sum())
-    encoder = right[:rank].conj() @ embedding.T
     late = np.eye(family.shape.input // storage.carried_dimension(task, family))
-    source = np.kron(late, left[:, :rank] * singular[:rank])
     kind = ProcessProtocol if task.storage == "general" else Protocol
-    nothing = np.zeros((1, family.shape.output, source.shape[1]))
-    return kind("solved", task, tuple(teeth), encoder, nothing), source
+
+    def keeping(rank: int) -> Protocol:
+        nothing = np.zeros((1, family.shape.output, len(late) * rank))
+        return kind("solved", task, tuple(teeth), right[:rank].conj() @ embedding.T, nothing)
+
+    rank = int((singular**2 > noise_level(singular[0] ** 2)).sum())
+    if family.ensemble.finite and (singular[rank:] ** 2).sum() > _LOST_WEIGHT:
+        rank = max(rank, _levels_in_use(keeping(int((singular**2 > ROUNDING).sum()))))
+    return keeping(rank), np.kron(late, left[:, :rank] * singular[:rank])
+
+
+def _levels_in_use(protocol: Protocol) -> int:
+    """Close members fill levels that are as small as a solver's noise, so their weight decides."""
+    assert isinstance(protocol, KrausRetrieval), "it is a circuit or a process"
+    ensemble, stored = (
+        ensemble_of(protocol.task),
+        map(protocol._stored, own_boxes(protocol.task, 1)),
+    )
+    weights = np.array([(abs(each) ** 2).sum(axis=0).mean(axis=1) for each in stored])
+    tails = np.cumsum(weights[:, ::-1], axis=1)
+    lost = tails.max(axis=0) if ensemble.objective.worst else ensemble.prior @ tails
+    return int((lost > _LOST_WEIGHT).sum())
 
 
 def from_gram(
