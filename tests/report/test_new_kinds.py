@@ -1,5 +1,6 @@
 """A distance or a target that is added to its table needs no change in the report."""
 
+import copy
 import dataclasses
 
 import pytest
@@ -12,7 +13,7 @@ from sdp_psar.report.tables import values_tables
 
 def with_option(result, **options):
     """The lists of choices are made on import, so a late addition has to go past them."""
-    task = dataclasses.replace(result.task)
+    task = copy.copy(result.task)  # A copy has not derived its objective yet.
     vars(task).update(options)
     return dataclasses.replace(result, task=task)
 
