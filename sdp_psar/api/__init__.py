@@ -120,9 +120,11 @@ def plot(results: Any, *, against: str | None = None, title: str = "") -> Figure
     """Draw values against the option that was swept, as a report does.
 
     Args:
-        results: rows of a table from `sweep` or `load_results`, or a list of `Result`.
+        results: rows of a table from `sweep` or `load_results`, a `Result`, or a list of them.
         against: the column for the x axis, such as "uses", a name of `let`, "memory_dimension" or
-            one that you added; "noise" is its strength. By default, what was swept.
+            one that you added; "noise" is its strength. By default, what was swept. The name of an
+            `unknown` draws what the strategy that was found does at each of its values, which is
+            the default for a single result. Another optimal strategy may do otherwise.
         title: plain text above the plot.
     """
     from sdp_psar.paper.figure import figure_of

@@ -65,7 +65,11 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")],
     against: Annotated[
         str | None,
-        Option(metavar="COLUMN", help="The x axis of the figures; by default, what was swept."),
+        Option(
+            metavar="COLUMN",
+            help="The x axis of the figures; by default, what was swept. The name of an unknown "
+            "draws what each strategy does at its values.",
+        ),
     ] = None,
 ) -> int:
     """Write a report, tables and figures from stored results."""

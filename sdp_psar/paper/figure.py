@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 
 from sdp_psar.engine.result import Result
 from sdp_psar.paper.closed_forms import closed_form
-from sdp_psar.report.axes import AXES
+from sdp_psar.report.axes import AXES, unknown_on
+from sdp_psar.report.baseline import with_origins
 from sdp_psar.report.figures import house_style
 from sdp_psar.report.plot import draw_results
+from sdp_psar.report.profile import draw_profiles, lone_unknown
 from sdp_psar.report.sweep import axis_for
 from sdp_psar.runs.trust import why_outdated
 from sdp_psar.system.errors import InputError
@@ -56,10 +58,16 @@ def figure_of(results: Any, against: str | None, title: str) -> Figure:
     listed = list(results) if isinstance(results, Iterable) else [results]
     if not all(isinstance(result, Result) for result in listed):
         raise InputError("plot takes a table from sweep or load_results, or a list of results")
-    against = axis_for(listed, against)
+    pairs = with_origins(listed)
+    shown = [result for result, _ in pairs]
+    column = column and {id(result): column[id(origin)] for result, origin in pairs}
+    against = axis_for(shown, against)
     with house_style():
         figure = _Shown()
-        draw_results(
-            figure, listed, title=title, against=against, column=column, closed_form=closed_form
-        )
+        if unknown := unknown_on(against) if against else lone_unknown(shown):
+            draw_profiles(figure, shown, unknown, title)
+        else:
+            draw_results(
+                figure, shown, title=title, against=against, column=column, closed_form=closed_form
+            )
     return figure

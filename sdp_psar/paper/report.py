@@ -27,7 +27,7 @@ def write_report(folder: Path, against: str | None = None) -> tuple[Path, list[s
 
 def paper_parts(results: Sequence[Result], folder: Path) -> tuple[list[Table | Picture], list[str]]:
     """Return the figures and the table of claims, and a line for each claim left in doubt."""
-    evidence = Evidence(results)
+    evidence = Evidence([result for result in results if result.task.uses])  # It has no N=0.
     parts: list[Table | Picture] = []
     for plot in (plot_success, plot_weights, plot_memory, plot_price):
         parts += plot(evidence, folder)

@@ -1,10 +1,19 @@
 """What figures and tables can show: options along the x axis, and kinds of value up the y axis."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from sdp_psar.families.metrics import DIAMOND, METRICS, Distance, Fidelity, Metric
+from sdp_psar.families.metrics import (
+    DIAMOND,
+    EXCLUSION,
+    METRICS,
+    Distance,
+    Error,
+    Fidelity,
+    Metric,
+    Reward,
+)
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.task import Task, objective_of
 
@@ -58,7 +67,7 @@ AXES = {
 }
 # These bound the memory. Off the x axis they belong to the method, as the storage does.
 MEMORY = ("ancilla", "record")
-_NUMBER = "let."
+_NUMBER, _UNKNOWN = "let.", "unknown."
 SIZES = tuple(name for name, axis in AXES.items() if axis.is_size)
 
 
@@ -70,6 +79,15 @@ def number_axis(name: str) -> str:
 def number_on(axis: str) -> str | None:
     """Invert `number_axis`."""
     return axis.removeprefix(_NUMBER) if axis.startswith(_NUMBER) else None
+
+
+def unknown_axis(name: str) -> str:
+    return _UNKNOWN + name
+
+
+def unknown_on(axis: str | None) -> str | None:
+    """Invert `unknown_axis`."""
+    return axis.removeprefix(_UNKNOWN) if axis and axis.startswith(_UNKNOWN) else None
 
 
 def place(task: Task, option: str) -> float:
@@ -97,6 +115,8 @@ class Quantity:
     ends: tuple[float, float] = (0.0, 1.0)
     # The axis label of 1 minus the value, where that has a name.
     shortfall: str = ""
+    # The user's numbers set its size, so `ends` only says which way is better.
+    any_size: bool = False
 
 
 SUCCESS = Quantity(
@@ -116,6 +136,15 @@ RIGHT = Quantity(
     "Chances of being right",
     shortfall="chance of error",
 )
+_REWARD = Quantity("reward", "reward", "reward", "rewards", "Rewards", any_size=True)
+_EXCLUDED = Quantity(
+    "chance of a right exclusion",
+    "chance of a right exclusion",
+    "exclusion",
+    "exclusions",
+    "Chances of a right exclusion",
+    shortfall=RIGHT.shortfall,
+)
 _MAXIMISED = {each.name: each for each in (SUCCESS, FIDELITY, ANSWER, RIGHT)}
 # Naming the member is the baseline of storage, so these may share an axis.
 _BESIDE = {ANSWER: SUCCESS, RIGHT: FIDELITY}
@@ -123,25 +152,29 @@ _BESIDE = {ANSWER: SUCCESS, RIGHT: FIDELITY}
 
 def _of_metric(metric: Metric) -> Quantity:
     """Files are named after the metric, but for the diamond distance, whose names are released."""
-    kind = "distance" if isinstance(metric, Distance) else "value"
+    is_error = isinstance(metric, Error)
+    kind = "distance" if isinstance(metric, Distance) else "error" if is_error else "value"
     figure, heading = f"{metric.name}-{kind}", f"{kind.title()}s ({metric.name})"
     if metric is DIAMOND:
         figure, heading = "distance", "Distances"
     label = metric.words + ("\n(lower is better)" if metric.best < metric.poorest else "")
     ends = metric.poorest, metric.best
-    return Quantity(metric.words, label, figure, f"{figure}s", heading, ends)
+    return Quantity(metric.words, label, figure, f"{figure}s", heading, ends, any_size=is_error)
 
 
 def quantities() -> list[Quantity]:
     """Return every kind of value, in the order of a report's tables."""
     others = [_of_metric(each) for each in METRICS.values() if not isinstance(each, Fidelity)]
-    return [*_MAXIMISED.values(), *others]
+    return [*_MAXIMISED.values(), _REWARD, _EXCLUDED, *others]
 
 
 def quantity_of(task: Task) -> Quantity:
     objective = objective_of(task)
+    if isinstance(objective.metric, Reward):
+        return _EXCLUDED if objective.metric.name == EXCLUSION else _REWARD
     if not objective.is_fidelity:
-        return _of_metric(objective.metric)
+        # Errors on different ranges are one kind of value.
+        return _of_metric(METRICS[objective.metric.name])
     if objective.name not in _MAXIMISED:
         raise InputError(f"there is no table or figure for the {objective.name}")
     return _MAXIMISED[objective.name]
@@ -151,14 +184,16 @@ def axis_of(task: Task) -> Quantity:
     return _BESIDE.get(quantity_of(task), quantity_of(task))
 
 
-def shared_quantity(tasks: Iterable[Task]) -> Quantity:
+def shared_quantity(tasks: Sequence[Task]) -> Quantity:
     """Return what one axis shows of these tasks."""
     present = set(map(quantity_of, tasks))
     first, *others = (each for each in quantities() if each in present)
+    if first is _REWARD and len(names := {objective_of(task).name for task in tasks}) == 1:
+        return replace(first, name=min(names), label=min(names))  # The mean, or the worst.
     if not others:
         return first
     if [_BESIDE.get(each) for each in others] != [first]:
-        names = " and ".join(each.name for each in (first, *others))
-        raise InputError(f"{names} cannot share an axis")
+        both = " and ".join(each.name for each in (first, *others))
+        raise InputError(f"{both} cannot share an axis")
     name, label = f"{first.name} or {others[0].name}", f"{first.label}, or\n{others[0].label}"
     return replace(first, name=name, label=label)

@@ -50,8 +50,20 @@ def name_curves(
 
     It ends with the `further` entries.
     """
+    labelled = len(markers.sweep.panels) == 1 and _label_ends(panels[0], markers)
+    return legend_of(drawing, panels, markers, further, labelled=labelled)
+
+
+def legend_of(
+    drawing: Figure,
+    panels: Sequence[Axes],
+    markers: Markers,
+    further: Sequence[Entry] = (),
+    *,
+    labelled: bool = False,
+) -> Legend:
+    """List the methods, and the curves with their dashes unless they are `labelled`."""
     sweep = markers.sweep
-    labelled = len(sweep.panels) == 1 and _label_ends(panels[0], markers)
     several = len(sweep.curves) > 1
     entries: list[Entry] = []
     dashed = several and not labelled

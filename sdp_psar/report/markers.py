@@ -8,6 +8,7 @@ from sdp_psar.report.axes import SIZES
 from sdp_psar.report.figures import DASHES
 from sdp_psar.report.series import value_of
 from sdp_psar.report.sweep import Sweep
+from sdp_psar.system.errors import InputError
 
 # Open shapes and crosses, so that two methods that agree still show one through the other.
 _MARKERS = (("o", 5.5), ("+", 4.5), ("s", 7.5), ("x", 4), ("D", 7.5), ("^", 7), ("v", 7), ("p", 9))
@@ -30,6 +31,7 @@ class Markers:
     joined: bool
     step: float = 0
     points: float = 0
+    marked: bool = True
 
     @property
     def reach(self) -> float:
@@ -42,7 +44,7 @@ class Markers:
         for result in styles[style]:
             x = self.sweep.place(result)
             values = {
-                name: value_of(other)
+                name: _height(self.sweep, other)
                 for name, series in styles.items()
                 for other in series
                 if self.sweep.place(other) == x
@@ -59,7 +61,7 @@ class Markers:
             size = self.points * (0.65 if shape == "D" else 0.8)
         joined = self.joined and not self._is_sparse(style)
         return {
-            "marker": shape,
+            "marker": shape if self.marked else "none",
             "markersize": size,
             "markerfacecolor": "none",
             "markeredgewidth": 0.6 if small or self.step else 0.8,
@@ -73,6 +75,11 @@ class Markers:
         own = max(len(styles.get(style, ())) for styles in curves)
         most = max(len(series) for styles in curves for series in styles.values())
         return self.sweep.against not in SIZES and 2 * own < most
+
+
+def _height(sweep: Sweep, result: Result) -> float:
+    """A reward or an error counts as its share of the axis, so that its size does not matter."""
+    return sweep.scale.share(value_of(result)) if sweep.quantity.any_size else value_of(result)
 
 
 def _touching(values: dict[str, float], style: str) -> set[str]:
@@ -89,6 +96,8 @@ def panel_columns(sweep: Sweep) -> int:
 
 def markers_for(sweep: Sweep, *, joined: bool) -> Markers:
     """Shift markers only on an axis of whole numbers, where no shift can be read as a value."""
+    if len(sweep.styles) > MOST_METHODS:
+        raise InputError(f"one figure can tell at most {MOST_METHODS} methods apart")
     if sweep.against in SIZES and _piles_up(sweep):
         places = [sweep.place(result) for result in sweep.results]
         room = _PANEL / panel_columns(sweep)
@@ -106,7 +115,7 @@ def _piles_up(sweep: Sweep) -> bool:
     for panel in sweep.panels.values():
         for styles in panel.values():
             points = sorted(
-                (sweep.place(result), value_of(result))
+                (sweep.place(result), _height(sweep, result))
                 for series in styles.values()
                 for result in series
             )

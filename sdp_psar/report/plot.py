@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
@@ -21,7 +22,8 @@ from sdp_psar.report.axes import AXES, MEMORY, SIZES, number_on
 from sdp_psar.report.document import Picture
 from sdp_psar.report.figures import COLUMN_INCHES, RESOLUTION, figure, plot_text
 from sdp_psar.report.labels import Entry, colour_of, name_curves, tag
-from sdp_psar.report.markers import MOST_METHODS, Markers, markers_for, panel_columns
+from sdp_psar.report.markers import Markers, markers_for, panel_columns
+from sdp_psar.report.scale import WIDE_ERRORS
 from sdp_psar.report.series import (
     ClosedForm,
     bounded_by_precision,
@@ -40,21 +42,12 @@ from sdp_psar.report.sweep import (
     fixed_options,
     shared,
 )
-from sdp_psar.system.errors import InputError
 
 # For each panel, the tasks that have several storages, with the label of their curve.
 _Lines: TypeAlias = dict[str, list[tuple[str, storages.Line]]]
 
 # An axis of differences reaches at least this high, so that agreement looks small.
 _LEAST_DIFFERENCE = 1e-7
-# An axis of distances is no shorter, so that the solver's error never fills it.
-_LEAST_DISTANCE = 1e-4
-# The same for any other value.
-_LEAST_SPAN = 0.02
-# The share of the y axis that leaves room for the markers, at each end.
-_ROOM = 0.06
-# A chance of error that falls by more than this factor gets a logarithmic panel of its own.
-_WIDE_ERRORS = 10
 # Curves that stay within this share of the y axis are less than a marker apart.
 _COINCIDING = 0.05
 # A wider gap beside them would flatten their gains, and to leave it out would hide the largest.
@@ -89,16 +82,15 @@ def draw_results(
     closed_form: ClosedForm = lambda task: None,
 ) -> str:
     """Draw the solved results on an empty figure, set its size, and return a caption."""
-    known = against in (None, *SIZES) and all(closed_form(r.task) for r in solved(results))
+    claimed = (closed_form(result.task) is not None for result in solved(results))
+    known = against in (None, *SIZES) and all(claimed)
     sweep = arrange(results, against, split=not known, column=column)
     known = known and sweep.against in SIZES
-    if len(sweep.styles) > MOST_METHODS:
-        raise InputError(f"one figure can tell at most {MOST_METHODS} methods apart")
     drawing.set_layout_engine("constrained")
     errors = not known and _errors_fall_far(sweep)
     lines = {} if known else _storage_lines(sweep)
     close = _coinciding(sweep, lines)
-    panels, below, height = _panels(drawing, sweep, known, errors, close)
+    panels, below, height = lay_out(drawing, sweep, close, known=known, errors=errors)
     markers = markers_for(sweep, joined=not known)
     for axes, name in zip(panels, sweep.panels, strict=False):
         _draw_panel(axes, sweep, name, markers)
@@ -116,12 +108,20 @@ def draw_results(
         further.append(storages.band_entry())
 
     drawing.set_size_inches(COLUMN_INCHES, height)
-    around: list[Artist] = [name_curves(drawing, [*panels, *below.values()], markers, further)]
-    if heading := "\n".join(filter(None, [plot_text(title), fixed_options(sweep, title)])):
+    legend = name_curves(drawing, [*panels, *below.values()], markers, further)
+    finish(drawing, sweep, legend, title)
+    return " ".join([_caption(sweep, markers, known, errors), *_storage_caption(lines, close)])
+
+
+def finish(
+    drawing: Figure, sweep: Sweep, legend: Legend, title: str, notes: Sequence[str] = ()
+) -> None:
+    """Write the heading, and make the figure taller by that and its legend."""
+    around: list[Artist] = [legend]
+    if heading := "\n".join(filter(None, [plot_text(title), fixed_options(sweep, title), *notes])):
         around.append(drawing.suptitle(heading, fontsize=9))
     pixels_around = sum(artist.get_window_extent().height for artist in around)
-    drawing.set_figheight(height + pixels_around / drawing.dpi)
-    return " ".join([_caption(sweep, markers, known, errors), *_storage_caption(lines, close)])
+    drawing.set_figheight(drawing.get_figheight() + pixels_around / drawing.dpi)
 
 
 def _storage_lines(sweep: Sweep) -> _Lines:
@@ -145,10 +145,12 @@ def _all(lines: _Lines) -> list[storages.Line]:
 
 def _coinciding(sweep: Sweep, lines: _Lines) -> _Lines:
     """Keep the panels in which two storages would be drawn on top of each other."""
-    bottom, top = _value_range(sweep)
+
+    def height(result: Result) -> float:
+        return sweep.scale.share(value_of(result))
 
     def is_close(panel: list[tuple[str, storages.Line]]) -> bool:
-        shares = [storages.closest(line) / (top - bottom) for _, line in panel]
+        shares = [storages.closest(line, height) for _, line in panel]
         return bool(shares) and min(shares) < _COINCIDING and max(shares) < _NEAR
 
     return {name: panel for name, panel in lines.items() if is_close(panel)}
@@ -173,11 +175,15 @@ def _errors_fall_far(sweep: Sweep) -> bool:
     if len(sweep.panels) > 1 or not sweep.quantity.shortfall or sweep.against not in SIZES:
         return False
     errors = [1 - value_of(result) for result in sweep.results]
-    return all(map(shows_error, sweep.results)) and max(errors) > _WIDE_ERRORS * min(errors)
+    return all(map(shows_error, sweep.results)) and max(errors) > WIDE_ERRORS * min(errors)
+
+
+def questions_in(sweep: Sweep) -> str:
+    return " and ".join(f"“{name}”" for name in by_question(sweep.results, shared(sweep.along)))
 
 
 def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
-    tasks = " and ".join(f"“{name}”" for name in by_question(sweep.results, shared(sweep.along)))
+    tasks = questions_in(sweep)
     axis = number_on(sweep.against) or sweep.against
     if sweep.against in AXES:
         axis = axis_words(sweep, AXES[sweep.against].in_caption)
@@ -192,6 +198,10 @@ def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
         )
     else:
         sentences.append("Lines only join the computed points.")
+    if sweep.scale.logarithmic:
+        sentences.append("The vertical axis is logarithmic.")
+    if not all(result.task.uses for result in sweep.results):
+        sentences.append("N=0 is the best strategy that ignores the box.")
     if errors:
         sentences.append("The second panel shows 1 minus that value, on a logarithmic scale.")
     if sweep.against in MEMORY and not all(result.task.ancilla for result in sweep.results):
@@ -203,8 +213,13 @@ def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
     return " ".join(sentences)
 
 
-def _panels(
-    drawing: Figure, sweep: Sweep, known: bool, errors: bool, close: _Lines
+def lay_out(
+    drawing: Figure,
+    sweep: Sweep,
+    close: Collection[str] = (),
+    *,
+    known: bool = False,
+    errors: bool = False,
 ) -> tuple[list[Axes], dict[str, Axes], float]:
     """Return labelled axes, those for the gains by their panel, and the inches of height."""
     count = len(sweep.panels)
@@ -269,21 +284,6 @@ def _draw_bounds(axes: Axes, sweep: Sweep, series: Sequence[Result], colour: Any
             axes.hlines(value_of(result), 0, sweep.place(result), "0.7", linewidth=0.5, zorder=0)
 
 
-def _value_range(sweep: Sweep) -> tuple[float, float]:
-    """Return the ends of the y axis, with room for the markers."""
-    if sweep.quantity.ends[1] == 0 < sweep.quantity.ends[0]:  # Good distances are small.
-        largest = max(*map(value_of, sweep.results), _LEAST_DISTANCE)
-        return -_ROOM * largest, (1 + _ROOM) * largest
-    # Noise or an angle may move a value by too little to be seen on the whole range.
-    close = sweep.along == "noise" or bool(number_on(sweep.along))
-    # Guessing already gives some fidelity, so only a success probability has 0 as its floor.
-    close = close or bool(sweep.quantity.shortfall) or sweep.quantity.ends != (0, 1)
-    values = list(map(value_of, sweep.results)) if close else [0, 1]
-    values += [result.at_most or 0 for result in bounded_by_precision(sweep.results)]
-    span = max(max(values) - min(values), _LEAST_SPAN)
-    return min(values) - _ROOM * span, max(values) + _ROOM * span
-
-
 def _draw_panel(axes: Axes, sweep: Sweep, name: str, markers: Markers) -> None:
     places, curves = [], sweep.panels[name]
     for curve, styles in curves.items():
@@ -293,13 +293,16 @@ def _draw_panel(axes: Axes, sweep: Sweep, name: str, markers: Markers) -> None:
             places += _places(sweep, series)
     axes.set_title(name, pad=3)
     axes.margins(0.06)
-    axes.set_ylim(*_value_range(sweep))
+    sweep.scale.apply(axes)
     if sweep.ticks:
         axes.set_xticks(range(len(sweep.ticks)), list(map(plot_text, sweep.ticks)))
         return
     whole = sweep.against in (*SIZES, "copies", "memory_dimension")
-    if whole and max(places) > _LINEAR_SPAN * min(places) > 0:
-        axes.set_xscale("log")
+    if whole and max(places) > _LINEAR_SPAN * max(min(places), 1):
+        if min(places):
+            axes.set_xscale("log")
+        else:  # N=0 stands a short, linear step before 1.
+            axes.set_xscale("symlog", linthresh=1, linscale=0.4)
         return
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=whole, min_n_ticks=1, steps=[1, 2, 5, 10]))
     if whole:
@@ -348,9 +351,10 @@ def _draw_closed_form(
             x, colour = _places(sweep, series), colour_of(sweep, curve, style)
             _draw_series(bottom, markers, "", curve, style, [max(e, RESOLUTION) for e in errors])
             span += x
-        grid = np.unique(np.geomspace(min(span), max(span), 200).round()).astype(int)
+        steps = np.geomspace(max(min(span), 1), max(*span, 1), 200).round()
+        grid = np.unique([min(span), *steps[steps <= max(span)]]).astype(int)
         tasks = (replace(series[0].task, **{sweep.along: at}) for at in grid)
-        line = [float(closed_form(task) or np.nan) for task in tasks]
+        line = [np.nan if x is None else float(x) for x in map(closed_form, tasks)]
         colour = colour if len(sweep.curves) > 1 else "black"
         top.plot(grid, line, color=colour, lw=0.6, zorder=1, label=tag(curve))
     bottom.set_yscale("log")

@@ -7,11 +7,13 @@ from pathlib import Path
 
 from sdp_psar.engine.result import Result
 from sdp_psar.report import tables
-from sdp_psar.report.axes import quantities, shared_quantity
+from sdp_psar.report.axes import quantities, shared_quantity, unknown_axis, unknown_on
+from sdp_psar.report.baseline import with_baselines
 from sdp_psar.report.document import Picture, Table, latex_report, markdown_report
 from sdp_psar.report.figures import drawn_figures, figure_names
 from sdp_psar.report.markers import MOST_METHODS
 from sdp_psar.report.plot import save_plot
+from sdp_psar.report.profile import has_profile, lone_unknown, require_profiles, save_profile
 from sdp_psar.report.series import (
     ClosedForm,
     EarlierResult,
@@ -21,7 +23,7 @@ from sdp_psar.report.series import (
     solved,
 )
 from sdp_psar.report.shortfall import noise_studies, save_study
-from sdp_psar.report.sweep import axis_for, column_of, shared, style_names, swept
+from sdp_psar.report.sweep import axis_for, column_of, shared, style_names, swept, unknown_names
 from sdp_psar.runs.case import Record
 from sdp_psar.runs.store import RESULTS, Description, read_experiment, read_records
 from sdp_psar.runs.trust import NO_BOUND, lacks_bound, why_outdated
@@ -56,7 +58,7 @@ def write_report(
     if kind in kinds:
         parts, doubts = kinds[kind]([each for each in results if not is_earlier(each)], folder)
     else:
-        parts = list(_figures(results, folder, title, closed_form, axis_for(results, against)))
+        parts = list(_figures(with_baselines(results), folder, title, closed_form, against))
         parts[:0] = _studies(results, folder)
     certificates, unproved = tables.certificates_table(folder)
     listed = [
@@ -119,13 +121,20 @@ def _figures(
     closed_form: ClosedForm,
     against: str | None,
 ) -> list[Picture]:
+    asked = axis_for(results, against)
+    if (name := unknown_on(asked)) and not any(has_profile(x, name) for x in results):
+        require_profiles([x for x in solved(results) if name in unknown_names([x])], name)
+
     def axis(group: Sequence[Result]) -> str | None:
         """A figure whose results lack the column keeps its own axis, unless all of them do."""
-        if against and _has(solved(results), against) and not _has(group, against):
-            return None
-        return against
+        # What is unknown in one question may be a name of `let` in another.
+        own = axis_for(group, against) if unknown_on(asked) else asked
+        if own and asked and (_has(group, own) or not _has(solved(results), asked)):
+            return own
+        lone = lone_unknown(group)
+        return unknown_axis(lone) if lone else None
 
-    ignoring = shared(against or swept(solved(results)))
+    ignoring = shared(asked or swept(solved(results)))
     questions = {name: x for name, x in by_question(results, ignoring).items() if solved(x)}
     plots, contents = [], []
     for question, group in questions.items():
@@ -136,12 +145,15 @@ def _figures(
             wanted = distinct[start : start + MOST_METHODS]
             chosen = [r for r, x in zip(solved(group), styles, strict=True) if x in wanted]
             plots.append((heading, chosen))
-            quantity = shared_quantity(result.task for result in chosen).figure
+            quantity = shared_quantity([result.task for result in chosen]).figure
+            quantity += "-profile" if unknown_on(axis(chosen)) else ""
             split = len(distinct) > MOST_METHODS
             contents.append((quantity, f"{question}, from {wanted[0]}" if split else question))
     named = zip(plots, figure_names(contents), strict=True)
     return [
-        save_plot(chosen, folder, name, heading, closed_form, axis(chosen))
+        save_profile(chosen, folder, name, heading, unknown)
+        if (unknown := unknown_on(axis(chosen)))
+        else save_plot(chosen, folder, name, heading, closed_form, axis(chosen))
         for (heading, chosen), name in named
     ]
 
@@ -153,6 +165,8 @@ def _studies(results: Sequence[Result], folder: Path) -> list[Picture]:
 
 
 def _has(results: Sequence[Result], column: str) -> bool:
+    if name := unknown_on(column):
+        return any(has_profile(result, name) for result in results)
     return any(cell is not None for cell in column_of(results, column).values())
 
 

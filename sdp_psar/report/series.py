@@ -9,8 +9,9 @@ from sdp_psar.engine.result import Result
 from sdp_psar.families.targets import SAME
 from sdp_psar.report.axes import axis_of, written
 from sdp_psar.runs.content import same_but_for_last_bits
+from sdp_psar.task.let import as_written
 from sdp_psar.task.options import OPTIONS, names
-from sdp_psar.task.task import Task, ensemble_of, is_searched, target_of
+from sdp_psar.task.task import Task, changed, ensemble_of, is_searched, target_of
 from sdp_psar.task.words import describe, unusual_options
 
 # Gives N/(N−1+d²) for the tasks that it is claimed for. The layer above supplies it.
@@ -18,8 +19,8 @@ ClosedForm: TypeAlias = Callable[[Task], Fraction | None]
 # The results of tasks that differ only in their storage, by that.
 ByStorage: TypeAlias = dict[str, Result]
 
-# Within this many tolerances of 1, the error that a value shows is the solver's.
-_SOLVER_NOISE = 100
+# An error within this many tolerances is the solver's.
+SOLVER_NOISE = 100
 _QUESTION = tuple(name for name in names("question") if name not in ("uses", "dim"))
 _BOXES = ("gates", "channels", "targets")
 _Key = TypeVar("_Key", bound=Hashable)
@@ -54,6 +55,14 @@ def method(result: Result, leaving_out: str = "") -> str:
     return ", ".join([BY_NAME[result.model].heading, *own])
 
 
+def _range_texts(task: Task) -> dict[str, str]:
+    """The boxes of a range are read at one place, which moves with its ends. Their texts stay."""
+    if task.unknown is None:
+        return {}
+    texts = {name: as_written(text) for name, text in task.unknown.written.items()}
+    return texts | {"unknown": task.unknown.label}
+
+
 def _questions(
     results: Iterable[Result], ignoring: Collection[str], any_noise: bool
 ) -> Iterable[list[Result]]:
@@ -62,7 +71,7 @@ def _questions(
 
     def question(result: Result) -> tuple[object, ...]:
         task = result.task
-        texts = written(task)
+        texts = _range_texts(task) | written(task)
         options = vars(task) | texts
         shared = {name: options[name] for name in _QUESTION if name not in (*ignoring, *_BOXES)}
         # Naming the member is the baseline of storing it, so the two may share a figure.
@@ -71,7 +80,7 @@ def _questions(
         if task.noise and not task.noise.kind and not any_noise:
             shared["noise"] = options["noise"]
         rest, gates = (axis_of(task), *shared.items()), options["gates"]
-        if texts.keys() & {*_BOXES, "target"}:
+        if texts.keys() & {*_BOXES, "target", "unknown"}:
             # A text may name a file, which may have changed since an earlier result.
             boxes = getattr(gates, "as_read", gates), options["channels"], options["targets"]
             return *boxes, is_earlier(result), *rest
@@ -79,6 +88,8 @@ def _questions(
             return gates, options["channels"], *rest
         members = ensemble_of(task).names
         known = sets.setdefault(members, [])
+        if "rewards" in texts:  # They follow a name, and the members are what is compared.
+            task = changed(task, rewards=None)
         same = (at for at, other in enumerate(known) if same_but_for_last_bits(task, other))
         number = next(same, len(known))
         if number == len(known):
@@ -88,7 +99,7 @@ def _questions(
     return grouped(results, question).values()
 
 
-def _words(result: Result) -> dict[str, str]:
+def question_words(result: Result) -> dict[str, str]:
     task = result.task
     words = {} if task.channels else {"gates": "unitary gates"}
     texts = {name: (OPTIONS[name].word or "").format(x) for name, x in written(task).items()}
@@ -106,7 +117,7 @@ def by_question(
     """
     questions: dict[str, list[Result]] = {}
     for group in _questions(results, ignoring, any_noise):
-        words, *others = map(_words, group)
+        words, *others = map(question_words, group)
         varied = {x for x in ignoring if any(other.get(x) != words.get(x) for other in others)}
         common = ", ".join(words[x] for x in _QUESTION if x in words and x not in varied)
         name = base = marked(common, all(map(is_earlier, group)))
@@ -125,7 +136,7 @@ def by_storage(results: Iterable[Result]) -> list[ByStorage]:
         task = result.task
         return task.dim, task.uses, task.covariant, task.success, is_earlier(result)
 
-    programs = (result for result in results if not is_searched(result.task))
+    programs = (result for result in results if not result.task.ancilla)
     return [
         {x.task.storage: x for x in sorted(alike, key=lambda result: result.status == "optimal")}
         for group in by_question(programs).values()
@@ -135,7 +146,7 @@ def by_storage(results: Iterable[Result]) -> list[ByStorage]:
 
 def shows_error(result: Result) -> bool:
     """Is 1 minus the value large enough for a logarithmic axis?"""
-    return 1 - value_of(result) > _SOLVER_NOISE * result._settings.tol
+    return 1 - value_of(result) > SOLVER_NOISE * result._settings.tol
 
 
 def solved(results: Iterable[Result]) -> list[Result]:

@@ -63,7 +63,8 @@ class NoiseStudy:
 
 
 def noise_studies(results: Sequence[Result]) -> list[NoiseStudy]:
-    usable = [r for r in results if optimal(r) and not is_earlier(r)]
+    """N=0 has no place on their logarithmic axes."""
+    usable = [r for r in results if optimal(r) and not is_earlier(r) and r.task.uses]
     usable = [r for r in usable if quantity_of(r.task).shortfall and shows_error(r)]
     studies = []
     for question, group in by_question(usable, ("noise",), any_noise=True).items():
@@ -85,7 +86,8 @@ def noise_studies(results: Sequence[Result]) -> list[NoiseStudy]:
 def _setting(result: Result) -> str:
     """Under a symmetry, either success has the same optimum."""
     task = result.task
-    matters = task.success != OPTIONS["success"].default and not ensemble_of(task).symmetric
+    matters = task.success != OPTIONS["success"].default
+    matters = matters and (bool(task.unknown) or not ensemble_of(task).symmetric)
     return f"{task.success}, d={task.dim}" if matters else f"d={task.dim}"
 
 

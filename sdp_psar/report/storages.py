@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from sdp_psar.engine.comparison import STORAGES, gap, optimal
-from sdp_psar.engine.result import Result
+from sdp_psar.engine.result import Result, accuracy
 from sdp_psar.report.series import ByStorage, by_storage, grouped, value_of
 
 # The tasks of one curve, in their order on the x axis.
@@ -67,16 +67,21 @@ def gains(line: Line) -> list[tuple[list[Result], list[float]]]:
     poorest, *freer = (name for name in STORAGES if any(name in row for row in line))
     found = []
     for storage in freer:
-        if rows := [row for row in line if {poorest, storage} <= row.keys()]:
+        rows = [row for row in line if {poorest, storage} <= row.keys()]
+        if any(row[storage].task.uses for row in rows):  # Without uses, storages are all alike.
             differences = [gap(row[poorest], row[storage]).found for row in rows]
             found.append(([row[storage] for row in rows], differences))
     return found
 
 
-def closest(line: Line) -> float:
+def closest(line: Line, height: Place) -> float:
     """Return how far apart, at their farthest, the two storages are that stay closest."""
     spreads = (
-        [abs(gap(row[first], row[second]).found) for row in line if {first, second} <= row.keys()]
+        [
+            abs(height(row[first]) - height(row[second]))
+            for row in line
+            if {first, second} <= row.keys() and row[first].task.uses
+        ]
         for first, second in itertools.combinations(STORAGES, 2)
     )
     return min((max(each) for each in spreads if each), default=math.inf)
@@ -101,7 +106,7 @@ def draw_gain_band(axes: Axes, line: Line, place: Place, colour: Any) -> None:
 
 def scale_gains(axes: Axes, lines: Sequence[Line]) -> None:
     found = [0.0, *(x for line in lines for _, differences in gains(line) for x in differences)]
-    tolerances = (r._settings.tol for line in lines for row in line for r in row.values())
+    tolerances = (accuracy(r) for line in lines for row in line for r in row.values())
     top = max(*found, _LEAST_GAIN * max(tolerances))
     axes.set_ylim(min(found) - _ROOM * top, (1 + _ROOM) * top)
     axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)

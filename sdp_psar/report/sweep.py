@@ -5,10 +5,11 @@ import numbers
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from sdp_psar.engine.result import Result
-from sdp_psar.families.targets import SAME
+from sdp_psar.families.targets import ESTIMATE, SAME
 from sdp_psar.report.axes import (
     AXES,
     MEMORY,
@@ -17,10 +18,21 @@ from sdp_psar.report.axes import (
     number_on,
     place,
     shared_quantity,
+    unknown_axis,
+    unknown_on,
     written,
 )
 from sdp_psar.report.figures import plot_text
-from sdp_psar.report.series import by_question, grouped, method, solved
+from sdp_psar.report.scale import Scale, scale_for
+from sdp_psar.report.series import (
+    bounded_by_precision,
+    by_question,
+    grouped,
+    method,
+    question_words,
+    solved,
+    value_of,
+)
 from sdp_psar.system.checks import shown
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.names import field_of, heading
@@ -34,6 +46,7 @@ Column: TypeAlias = Mapping[int, Any]
 _SYMBOLS = {
     name: AXES[name].symbol for name in ("dim", *AXES) if AXES[name].symbol and name not in MEMORY
 }
+_BASELINE = "$N=0$, ignoring the box"
 _GREEK = ("alpha", "beta", "gamma", "delta", "epsilon", "eta", "theta", "lambda", "mu", "phi")
 # More series than this crowd a panel, and more panels than this do not fit a page.
 _MOST_SERIES, _MOST_PANELS = 6, 8
@@ -59,10 +72,17 @@ def _let_names(results: Sequence[Result]) -> list[str]:
     return sorted({name for result in results for name in result.task.let or ()})
 
 
+def unknown_names(results: Sequence[Result]) -> list[str]:
+    unknowns = (result.task.unknown for result in results)
+    return sorted({name for unknown in unknowns if unknown for name in unknown.names})
+
+
 def axis_for(results: Sequence[Result], column: str | None) -> str | None:
     """Return the axis that a column of these results' table stands for."""
     if column is None:
         return None
+    if column in unknown_names(results):
+        return unknown_axis(column)
     return number_axis(column) if column in _let_names(results) else field_of(column)
 
 
@@ -134,7 +154,9 @@ def _positions(
     name = number_on(name) or name
     if missing:
         names = _let_names(results)
-        usual = ", ".join([*names, *(heading(option, names) for option in AXES)])
+        usual = ", ".join(
+            [*unknown_names(results), *names, *(heading(option, names) for option in AXES)]
+        )
         raise InputError(
             f"results can be drawn against {usual} or another column, but {len(missing)} of "
             f"{len(cells)} have no value for {shown(name)}"
@@ -182,27 +204,47 @@ class Sweep:
     def place(self, result: Result) -> float:
         return self.places[id(result)]
 
+    @cached_property
+    def scale(self) -> Scale:
+        # Noise or an angle may move a value by too little to be seen on the whole range.
+        close = self.along == "noise" or bool(number_on(self.along))
+        # Guessing already gives some fidelity, so only a success probability has 0 as its floor.
+        close = close or bool(self.quantity.shortfall) or self.quantity.ends != (0, 1)
+        values = list(map(value_of, self.results)) if close or self.quantity.any_size else [0, 1]
+        values += [result.at_most or 0 for result in bounded_by_precision(self.results)]
+        return scale_for(values, self.quantity, self.results)
+
 
 def arrange(
-    results: Sequence[Result], against: str | None, *, split: bool, column: Column | None = None
+    results: Sequence[Result],
+    against: str | None,
+    *,
+    split: bool,
+    column: Column | None = None,
+    lines: int = 1,
 ) -> Sweep:
-    """With `split`, a crowded sweep gets a panel for each value of its first option."""
+    """With `split`, a crowded sweep gets a panel for each value of its first option.
+
+    Each series will be drawn as so many `lines`.
+    """
     results = solved(results)
     if not results:
         raise InputError("there is no solved result to draw")
-    quantity = shared_quantity(result.task for result in results)
+    quantity = shared_quantity([result.task for result in results])
     along = against = against or swept(results)
+    if unknown_on(against):  # Each result is a whole curve, and has no place of its own.
+        column = dict.fromkeys(map(id, results), 0)
     column = column or column_of(results, against)
     places, ticks = _positions(results, against, column)
     follows = any(against in written(result.task) for result in results)
-    if follows or not (against in AXES or number_on(against)):
+    if follows or not (against in AXES or number_on(against) or unknown_on(against)):
         along = swept(results, column)
 
     styles = style_names(results, along)
     parts = _label_parts(results, along)
     order = sorted(range(len(results)), key=lambda at: (parts[at], places[id(results[at])]))
-    crowded = len(set(styles)) * len(set(parts)) > _MOST_SERIES
-    layered = len(parts[0]) > 1 or len(set(styles)) > 1
+    crowded = lines * len(set(styles)) * len(set(parts)) > _MOST_SERIES
+    layered = len(parts[0]) > 1 or len(set(styles)) > 1 or lines > 1
     few_panels = len({words[:1] for words in parts}) <= _MOST_PANELS
     # The words before the cut name the panel, and the rest the curve.
     cut = 1 if split and crowded and layered and few_panels else 0
@@ -238,6 +280,8 @@ def _label_parts(results: Sequence[Result], along: str) -> list[tuple[tuple[floa
         for option, symbol in _SYMBOLS.items():
             if option != along:
                 row[option] = (place(task, option), f"${symbol}={place(task, option):.15g}$")
+        if along != "uses" and not task.uses:
+            row["uses"] = (0, _BASELINE)
         for name in let_names:
             if (axis := number_axis(name)) != along:
                 row[axis] = (place(task, axis), _let_word(task, name))
@@ -272,7 +316,7 @@ def axis_words(sweep: Sweep, text: str) -> str:
 
 
 def axis_label(sweep: Sweep) -> str:
-    if name := number_on(sweep.against):
+    if name := number_on(sweep.against) or unknown_on(sweep.against):
         return f"${_symbol(name)}$"
     if sweep.against not in AXES:
         return plot_text(sweep.against.replace("_", " "))
@@ -289,7 +333,8 @@ def fixed_options(sweep: Sweep, title: str) -> str:
         f"{axis_words(sweep, AXES[name].label).removesuffix('$')}={value:.15g}$"
         for name, symbol in _SYMBOLS.items()
         if name != sweep.along and f"${symbol}=" not in said
-        if (value := getattr(task, name)) and f"{name} {value:.15g}" not in title
+        if (value := getattr(task, name)) is not None and f"{name} {value:.15g}" not in title
+        if name != "probability" or task.target != ESTIMATE.name  # It always answers.
     ]
     words += [
         _let_word(task, name)
@@ -306,6 +351,10 @@ def fixed_options(sweep: Sweep, title: str) -> str:
     noises = {result.task.noise for result in sweep.results}
     if task.noise and len(noises) == 1 and task.noise.label not in title:
         words.append(plot_text(task.noise.label))
+    for name in ("unknown", "rewards"):
+        texts = {question_words(result).get(name, "") for result in sweep.results}
+        if len(texts) == 1 and (text := texts.pop()) not in title and plot_text(text) not in said:
+            words.append(plot_text(text))
     lines = [""]
     for word in words:
         if lines[-1] and len(lines[-1]) + len(word) > _LONGEST_LINE:

@@ -6,12 +6,20 @@ from pathlib import Path
 
 from sdp_psar.engine.comparison import adaptive_interval
 from sdp_psar.engine.methods import BY_NAME
-from sdp_psar.engine.result import MOST_OUTCOMES, Result, outcome_rows
+from sdp_psar.engine.result import MOST_OUTCOMES, Result, accuracy, outcome_rows
 from sdp_psar.families.targets import target_named
 from sdp_psar.proofs.verifier.certificate import Certificate, decimal, read_certificate, source
 from sdp_psar.proofs.verifier.task import StatedTask
 from sdp_psar.proofs.verifier.verify import verify
-from sdp_psar.report.axes import SUCCESS, Quantity, axis_of, quantities, quantity_of
+from sdp_psar.report.axes import (
+    SUCCESS,
+    Quantity,
+    axis_of,
+    quantities,
+    quantity_of,
+    shared_quantity,
+)
+from sdp_psar.report.baseline import with_baselines
 from sdp_psar.report.document import Table
 from sdp_psar.report.series import (
     ClosedForm,
@@ -49,7 +57,7 @@ _MEGABYTE = 1e6
 
 def values_tables(results: Sequence[Result], closed_form: ClosedForm) -> list[Table]:
     """Each kind of value has a table of its own."""
-    groups = grouped(results, lambda result: quantity_of(result.task))
+    groups = grouped(with_baselines(results), lambda result: quantity_of(result.task))
     return [_values_table(groups[x], x, closed_form) for x in quantities() if x in groups]
 
 
@@ -72,15 +80,18 @@ def _values_table(results: Sequence[Result], quantity: Quantity, closed_form: Cl
             shown = [cells.get(each, "") for each in methods] if wide else [name, cells[name]]
             formula = closed_form(answers[0].task)
             spread = _spread(answers, formula)
-            known = f"{float(formula):.7f}" if formula else ""
+            known = "" if formula is None else f"{float(formula):.7f}"
             rows.append([question, str(dim), str(uses), *shown, _intervals(answers), known, spread])
     filled = [at for at in range(len(header)) if any(row[at] for row in rows)]
     best = "" if searched(results) else "best "
-    note = f"The {best}{quantity.name}, by method. Storage is adaptive unless the heading differs."
+    named = shared_quantity([result.task for result in results]).name
+    note = f"The {best}{named}, by method. Storage is adaptive unless the heading differs."
     models = {result.model for result in results}
     note += "".join(f" {x.legend}" for x in BY_NAME.values() if x.legend and x.name in models)
     if any(result.at_most is not None for result in searched(results)):
         note += " Beside an attained value, “at most” is the optimum without a bound on the memory."
+    if not all(result.task.uses for result in results):
+        note += " N=0 is the best strategy that ignores the box, whatever the model."
     if bounded_by_precision(results):
         note += " “At most” holds for any input within the precision of the one that was read."
     if header.index(_INTERVAL) in filled:
@@ -111,7 +122,7 @@ def _spread(answers: Sequence[Result], formula: Fraction | None) -> str:
     optima = [result for result in solved(answers) if not result.task.ancilla]
     for group in grouped(optima, lambda r: (r.task.storage, r.task.success)).values():
         numbers = list(map(value_of, group))
-        if formula:
+        if formula is not None:
             numbers.append(float(formula))
         if len(numbers) > 1:
             spreads.append(max(numbers) - min(numbers))
@@ -129,14 +140,14 @@ def _value_alone(result: Result) -> str:
         return "not solved"
     if result.message.startswith("impossible"):
         return "0 (impossible)"
-    return probability(value_of(result), result._settings.tol)
+    return probability(value_of(result), accuracy(result))
 
 
 def outcomes_table(results: Sequence[Result]) -> Table:
     matrices = [
         (r, outcome_rows(r.task, r.outcomes or (), r._settings.tol)) for r in solved(results)
     ]
-    most = max((len(matrix) for _, matrix in matrices), default=0)
+    most = max((len(r.outcomes[0]) for r, matrix in matrices if matrix and r.outcomes), default=0)
     rows = []
     for result, matrix in matrices:
         for at, (name, *chances, none) in enumerate(matrix, 1):
@@ -148,6 +159,8 @@ def outcomes_table(results: Sequence[Result]) -> Table:
         "The chance of each answer for each member, with the strategy that was found; another "
         f"as good may differ. Sets of more than {MOST_OUTCOMES} are only in results.csv."
     )
+    if any(result.task.unknown for result, matrix in matrices if matrix):
+        note += " For a member with an unknown, each chance is the mean over its range."
     return Table("outcomes", "Outcomes", note, header, rows, keys=2)
 
 
@@ -157,7 +170,7 @@ def _is_certain(result: Result) -> bool:
 
 def certainty_table(results: Sequence[Result]) -> Table:
     rows = []
-    successes = [r for r in solved(results) if axis_of(r.task) is SUCCESS]
+    successes = [r for r in solved(with_baselines(results)) if axis_of(r.task) is SUCCESS]
     for question, group in by_question(successes).items():
         for (name, dim), series in grouped(group, lambda r: (method(r), r.task.dim)).items():
             values = {result.task.uses: result for result in series}
@@ -165,10 +178,10 @@ def certainty_table(results: Sequence[Result]) -> Table:
             if not certain:
                 continue
             least = min(certain)
-            if least == 1:
-                rows.append([question, name, str(dim), "1", ""])
-            elif least - 1 in values:  # Otherwise fewer uses might do.
+            if least - 1 in values:
                 rows.append([question, name, str(dim), str(least), _value(values[least - 1])])
+            elif least <= 1:  # Otherwise fewer uses might do.
+                rows.append([question, name, str(dim), str(least), ""])
     header = ["task", "method", "d", "least N", "with one use less"]
     note = "The least N with success probability 1 to within the tolerance: numerical, not a proof."
     return Table("certainty", "Uses needed for certainty", note, header, rows, keys=3)
