@@ -1,6 +1,7 @@
 """Draw what the strategy that was found does at each value of an unknown."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from sdp_psar.report.axes import quantity_of, unknown_axis
 from sdp_psar.report.document import Picture
 from sdp_psar.report.figures import COLUMN_INCHES, figure, plot_text
 from sdp_psar.report.labels import colour_of, legend_of, tag
-from sdp_psar.report.markers import markers_for
+from sdp_psar.report.markers import markers_for, panel_columns
 from sdp_psar.report.plot import finish, lay_out, questions_in
 from sdp_psar.report.scale import scale_for
 from sdp_psar.report.series import case_label, searched, solved
@@ -31,6 +32,8 @@ _Curve: TypeAlias = list[float]
 _MOST_MEMBERS = 6
 # Where there are several methods, so many markers on a curve tell its own.
 _MARKS = 6
+# So many characters fit above a panel of full width.
+_TITLE_WIDTH = 48
 # A figure in a notebook has no caption, so this stands under its title.
 _FOUND = "the strategy that was found; another as good may differ"
 
@@ -79,7 +82,8 @@ def draw_profiles(drawing: Figure, results: Sequence[Result], name: str, title: 
                     look["markevery"] = max(len(values) // _MARKS, 1)
                     for curve in curves[id(result), label]:
                         axes.plot(values, curve, label=tag(label), **look)
-        axes.set_title(panel, pad=3)
+        width = _TITLE_WIDTH // panel_columns(sweep)
+        axes.set_title(textwrap.fill(panel, width, break_long_words=False), pad=3)
         axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
         scale.apply(axes)
 
