@@ -59,6 +59,7 @@ nav:
       - adaptivity.md
       - tomography.md
       - noise.md
+      - angle.md
       - discrimination.md
       - small-memory.md
       - proving.md
@@ -83,6 +84,7 @@ nav:
       - Mathematics:
           - models.md
           - ranks.md
+          - ranges.md
           - covariant.md
           - theorem.md
           - general.md

@@ -15,6 +15,8 @@ class Case:
 
 
 _INVERSE = "--covariant --input early --target inverse"
+_ANGLE = "--gates RZ(a) --unknown a=-1..1"
+_EULER = "--gates U3(b,a,c) --unknown a=0..2pi,b=0..pi,c=0..2pi"
 _AVERAGE = "--probability 1 --success average"
 _NOISY = f"--gates H,S,T --noise damping:0.3 {_AVERAGE}"
 _PAIR = f"--channels damping:0.67,flip:0.13 --target label {_AVERAGE}"
@@ -108,6 +110,20 @@ SOLVES = {
         Case("-N 10 --probability 1 --noise thermal(5,50,40) --storage parallel", 5, 4000),
         Case("-N 40 --probability 1 --channels measurement --storage parallel", 40, 4000),
         Case("-N 8 --probability 1 --noise T*H*damping(0.1) --storage parallel"),
+    ],
+    ("An unknown angle", ""): [
+        *(
+            Case(f"-N {uses} {_ANGLE} {question}{storage}", seconds)
+            for uses, storage, seconds in (
+                (10, "", 5),
+                (20, "", 30),
+                (4, " --noise damping:0.2", 10),
+                (8, " --noise damping:0.2 --storage parallel", 30),
+            )
+            for question in (_AVERAGE, "--target estimate")
+        ),
+        Case(f"-N 10 {_ANGLE} --probability 1"),
+        Case(f"-N 1 {_EULER} --prior sin(b) {_AVERAGE}"),
     ],
     ("Many parallel uses", ""): [
         Case(f"-N 12 {_PAIR} --storage parallel", 20, 4000),

@@ -54,7 +54,7 @@ def test_a_sweep_warns_of_what_it_left_out():
         (lambda: psar.sweep(uses=1, storge="parallel"), "did you mean storage"),
         (lambda: psar.sweep(dim=2), "needs uses"),
         (lambda: psar.sweep(uses=range(10**12)), "cases allowed"),
-        (lambda: psar.sweep(uses=0), "^the number of uses"),
+        (lambda: psar.sweep(uses=-1), "^the number of uses"),
         (lambda: psar.sweep(uses=1, gates=["H", "S"]), "one gate at a time"),
         (lambda: psar.plot("results"), "takes a table"),
         (lambda: psar.certify(Task(1), toll=1), "did you mean tol"),

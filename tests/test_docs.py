@@ -172,6 +172,7 @@ BOXES = {
     "noisy gates": {"gates": "H,S,T", "noise": "damping:0.1"},
     "measurements": {"channels": "measure:I,measure:H"},
     "other channels": {"channels": "damping:0.2,flip:0.1"},
+    "range": {"gates": "RZ(a)", "unknown": "a=-1..1"},
 }
 QUESTIONS = {
     "exact retrieval": {},
@@ -180,6 +181,11 @@ QUESTIONS = {
     "`--probability 1` `--metric diamond`": {"probability": 1, "metric": "diamond"},
     "`--target label`": {"target": "label"},
     "`--target label` `--probability 1`": {"target": "label", "probability": 1},
+    "`--target label` `--probability 1` `--rewards exclusion`": {
+        "target": "label",
+        "probability": 1,
+        "rewards": "exclusion",
+    },
     "`--target inverse`": {"target": "inverse"},
     '`--target "U^2"`': {"target": "U^2"},
     "`--copies 2`": {"copies": 2},

@@ -19,6 +19,7 @@ from sdp_psar.conic.packing import pack, unpack
 # A cone with no more stretch than this is round enough to be left as it is.
 ROUND = 1e3
 # If I is this near to the equations, the matrix that obeys them has no eigenvalue below 1/2.
+# If it is this near to a combination of the forms, neither has that.
 _CENTRED = 0.5
 # Doubles keep five digits of the forms in a frame that stretches the cone this much.
 _MOST_STRETCH = 1e11
@@ -29,11 +30,15 @@ _MOST_STEPS = 100
 
 
 class Centring(NamedTuple):
-    """`stretch` is the condition number of G G†. Unless `centred`, doubles could go no further."""
+    """`stretch` is the condition number of G G†. Unless `centred`, doubles could go no further.
+
+    Or else the cone is `empty`: a combination of the forms is positive definite, and leaves only 0.
+    """
 
     frame: Array
     stretch: float
     centred: bool
+    empty: bool = False
 
     def is_within(self, stretch: float) -> bool:
         return self.centred and self.stretch <= stretch
@@ -48,6 +53,8 @@ def centring(forms: Array, hermitian: bool) -> Centring:
         traces = rows @ identity
         if np.linalg.norm(traces) < _CENTRED:
             return Centring(frame, stretch, True)
+        if np.linalg.norm(identity - traces @ rows) < _CENTRED:
+            return Centring(frame, stretch, False, empty=True)
         if stretch > _MOST_STRETCH:
             break
         step = _newton_step(unpack(traces @ rows, side, hermitian), _MOST_STRETCH / stretch)

@@ -61,7 +61,8 @@ def execute(way: Route, progress: Progress = lambda _: None) -> Solution:
 def _as_posed(way: Route, limits: Limits, progress: Progress) -> Solution:
     if way.posed is not way.task:
         solution = _on_boxes(dataclasses.replace(way, task=way.posed), limits, progress)
-        memory = solution.result.memory_dimension and 1
+        carried = family_of(way.posed).shape.input if way.task.input == "early" else 1
+        memory = solution.result.memory_dimension and carried
         result = dataclasses.replace(
             solution.result, task=way.task, memory_dimension=memory, weights=None
         )

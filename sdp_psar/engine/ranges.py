@@ -134,12 +134,14 @@ def _refined(way: Route, solve: Callable[[Route], Solution], progress: Progress)
                 checks["rule"] = min(1.0, abs(score - means[-1]))
                 means.append(score)
             elif not objective.worst:
-                checks["rule"] = varying.error(degrees) / (objective.probability or 1)
+                # A rare success, or a small infidelity, magnifies what the rule misses.
+                margin = objective.probability or 1 - (objective.fidelity or 0) or 1
+                checks["rule"] = varying.error(degrees) / margin
             name, miss = max(checks.items(), key=lambda check: check[1])
             if miss <= way.allowed:
                 return _finished(solution, run, checks)
             fault = f"the check '{name}' is off by {miss:.1e}, and {way.allowed:.0e} is allowed"
-            if checks["fresh boxes"] <= way.allowed and len(rule.with_places(dips).places) > len(
+            if checks["fresh storage"] <= way.allowed and len(rule.with_places(dips).places) > len(
                 rule.places
             ):
                 added = np.vstack([added, dips])
@@ -165,7 +167,7 @@ def _checks(run: _Run, score: float) -> dict[str, float]:
     if not objective.is_linear:
         found["attained"] = score - objective.combined(run.figures()[1], prior)
     lost = run.lost.max() if objective.worst or objective.exact else prior @ run.lost
-    return {"fresh boxes": float(lost), "fresh points": max(0.0, *found.values())}
+    return {"fresh storage": float(lost), "fresh points": max(0.0, *found.values())}
 
 
 def _searched(way: Route, solve: Callable[[Route], Solution]) -> Solution:

@@ -123,6 +123,10 @@ def tasks_of(grid: str | Iterable[tuple[int, int]] | None) -> list[Task]:
             raise TooLargeError(f"--grid may have {_MOST_ROWS} rows; for more use psar run")
         if not (uses and dims):
             raise InputError(f"--grid has an empty range in {shown(pair)}")
+        if 0 in uses:
+            raise InputError(
+                "--grid needs N of at least 1, as there is no restriction without uses"
+            )
         tasks += [Task(count, dim) for dim in dims for count in uses]
     if not tasks:
         raise InputError("--grid is empty")

@@ -32,7 +32,7 @@ from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import objective_of
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _KINDS: dict[str, type[Protocol]] = {
     kind._name_in_files: kind
     for kind in (MatrixProtocol, WalkProtocol, ProcessProtocol, DiscardingProtocol, ChainProtocol)

@@ -56,7 +56,7 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
         ("uses = 2.5", "uses: expected a valid integer"),
         ("uses = '1-2'", 'a range is written "1..2"'),
         ("uses = true", "whole number"),
-        ("uses = 0", "at least 1"),
+        ("uses = -1", "at least 0"),
         ("uses = '6..1'", "is empty"),
         ("uses = []", "is empty"),
         ("uses = 1..6", "goes in quotes"),

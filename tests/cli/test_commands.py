@@ -34,7 +34,8 @@ def test_a_limit_gives_a_status_and_no_value(psar, limit, status):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("solve -N 0", "at least 1"),
+        ("solve -N -1", "at least 0"),
+        ("confirm --grid 0..1,2", "at least 1"),
         ("solve -N 2 -d 1", "at least 2"),
         ("solve -N 2.5", "whole number"),
         ("solve", "--uses"),

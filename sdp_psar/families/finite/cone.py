@@ -27,12 +27,14 @@ class Cone(NamedTuple):
     """C = frame·C′·frame†, and the `conditions` on C′. Or else the `face` that C lies on.
 
     With neither, the cone is round as it is. The frame stretches it by about 10^`digits`.
+    An `empty` one holds nothing but 0.
     """
 
     conditions: Conditions
     frame: Array | None = None
     face: Face | None = None
     digits: float = 0.0
+    empty: bool = False
 
 
 def require_round(forms: Array, hermitian: bool) -> None:
@@ -55,6 +57,8 @@ def round_cone(conditions: Conditions, real: bool, in_doubles: bool) -> Cone:
 
     frame, digits = precise(np.eye(conditions.side)), 0.0
     for _ in range(_MOST_FRAMES):
+        if found.empty:
+            return Cone(conditions, empty=True)
         frame, digits = frame @ found.frame, digits + np.log10(found.stretch)
         framed = conditions.in_frame(frame)
         found = centring(framed.forms(real), not real)

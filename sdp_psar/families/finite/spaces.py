@@ -162,7 +162,7 @@ class SetSpaces(Spaces):
     def impossible(self) -> str | None:
         if not self.objective.exact:
             return None
-        if self._retrieval is None:
+        if self._retrieval is None or self._data.empty:
             return IMPOSSIBLE
         if self._data.equal and self._data.equal.leaves_a_member_out():
             return "one gate can never be retrieved exactly, so no equal probability is above 0"

@@ -80,8 +80,8 @@ class Whitened:
 
     `least` has the same channels with the fewest Kraus operators. `step` gives the maps T
     from one diagram of the `words` to the next, whose spaces have the `sizes`. The last has M_N = I
-    for the `even` parallel probe, or else for entangled ones. `equal` and `face` are as in `Cone`.
-    `error` is what they miss at any point, in
+    for the `even` parallel probe, or else for entangled ones. `equal`, `face` and `empty` are as
+    in `Cone`. `error` is what they miss at any point, in
     units of the smallest singular value that could have been kept. `near` says that a relation is
     only just missed. `precise` has f and the multipliers at the points, and their number of bits.
     """
@@ -95,6 +95,7 @@ class Whitened:
     components: list[Component]
     equal: Conditions | None
     face: Face | None
+    empty: bool
     error: float
     near: bool
     notices: list[str]
@@ -310,10 +311,10 @@ class _Builder:
                 equal = Conditions(amplitudes, grids, question.objective.equal, rank)
                 self._resolved(equal.factor, equal.rank)
         near = question.jumps and (self.decision.doubtful or self.decision.nearest < _NEAR)
-        face = None
+        face, empty = None, False
         is_scaled = question.objective.exact and not question.plain
         if equal and is_scaled and not equal.leaves_a_member_out():
-            equal, frame, face, _ = self._round_cone(equal, not (given.exact or near))
+            equal, frame, face, _, empty = self._round_cone(equal, not (given.exact or near))
             if frame is not None:
                 components, amplitudes = _in_frame(components, frame), amplitudes @ frame
         parts, least, notices = changed_parts(given, self.decision)
@@ -329,6 +330,7 @@ class _Builder:
             components,
             equal,
             face,
+            empty,
             max(self.errors),
             near,
             notices,

@@ -5,8 +5,8 @@ answer x on the memory. Any measurement gives
 
     S ⪰ 0,   S_01 = S_10,   S_00 + κ·S_11 = M_N,   S_00 + S_11 ⪯ longest·M_N.
 
-Conversely, no such S has less error than a projective measurement of M_N, which is Personick's for
-the square and Holevo's on the circle. So nothing is lost, and that measurement is the protocol.
+Conversely, no such S has less error than a projective measurement of M_N, which for the square is
+Personick's. So nothing is lost, and that measurement is the protocol.
 """
 
 import dataclasses
@@ -77,7 +77,7 @@ class EstimateFormulation(GramFormulation):
         ):
             moments += np.multiply.outer([weight, weight * x], density_of(made._stored(box)))
 
-        basis = _holevo(moments[1]) if error.periodic else _personick(*moments)
+        basis = _polar(moments[1]) if error.periodic else _personick(*moments)
         chances, means = np.einsum("ak,mab,bk->mk", basis.conj(), moments, basis, optimize=True)
         best = np.angle(means) if error.periodic else means.real / np.maximum(chances.real, _NEVER)
         order = np.argsort(best)
@@ -96,6 +96,6 @@ def _personick(mean: Array, first: Array) -> Array:
     return np.asarray(vectors @ np.linalg.eigh(vectors.conj().T @ first @ vectors / sums)[1])
 
 
-def _holevo(first: Array) -> Array:
+def _polar(first: Array) -> Array:
     """Return the eigenvectors of the unitary Y with the largest Re Tr Y†·first."""
     return np.asarray(linalg.schur(nearest_isometry(first), output="complex")[1])

@@ -16,7 +16,7 @@ from sdp_psar.system.errors import InputError
 
 def read_npy(data: bytes, channel: bool = False) -> Contents:
     collector = Collector(channel=channel)
-    collector.add(_load(data, ""))
+    collector.add(load_array(data, ""))
     return collector.finish()
 
 
@@ -32,7 +32,7 @@ def read_npz(data: bytes, channel: bool = False) -> Contents:
         for member in archive.infolist():
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as file:
-                variables[name] = _load(file.read(member.file_size), name)
+                variables[name] = load_array(file.read(member.file_size), name)
     collector = Collector(workspace=True, channel=channel)
     if all(re.fullmatch(r"arr_\d+", name) for name in variables):  # saved without names
         for array in variables.values():
@@ -42,7 +42,7 @@ def read_npz(data: bytes, channel: bool = False) -> Contents:
     return collector.finish()
 
 
-def _load(data: bytes, name: str) -> Array:
+def load_array(data: bytes, name: str) -> Array:
     file = io.BytesIO(data)
     old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)

@@ -98,8 +98,9 @@ class Blocks:
         from qiskit import QuantumRegister
 
         uses = [qubits for block, qubits in self._steps if block is None]
-        circuit, unknown = self.named.copy_empty_like(), _unknown(gate, len(uses[0]))
-        extra = unknown.num_qubits - len(uses[0])
+        width, gate = (len(uses[0]), gate) if uses else (1, None)
+        circuit, unknown = self.named.copy_empty_like(), _unknown(gate, width)
+        extra = unknown.num_qubits - width
         copies = 1 if self.reuses_environment else len(uses)
         if environment := QuantumRegister(extra * copies, "environment"):
             circuit.add_register(environment)

@@ -44,13 +44,14 @@ def _version_2(circuit: QuantumCircuit) -> Iterator[str]:
     """Qiskit's own writer calls a gate `u`, which the standard qelib1.inc lacks."""
     yield "OPENQASM 2.0;"
     yield 'include "qelib1.inc";'
-    body = circuit.get_instructions(UNKNOWN)[0].operation.definition
-    arguments = [f"q{at}" for at in range(body.num_qubits)]
-    if len(arguments) > 1:
-        yield _PENNYLANE_WARNING
-    yield f"gate {UNKNOWN} {', '.join(arguments)} {{"
-    yield from (f"  {line}" for line in _statements(body, arguments))
-    yield "}"
+    for use in circuit.get_instructions(UNKNOWN)[:1]:  # At N=0 there is none.
+        body = use.operation.definition
+        arguments = [f"q{at}" for at in range(body.num_qubits)]
+        if len(arguments) > 1:
+            yield _PENNYLANE_WARNING
+        yield f"gate {UNKNOWN} {', '.join(arguments)} {{"
+        yield from (f"  {line}" for line in _statements(body, arguments))
+        yield "}"
     yield from (f"qreg {each.name}[{len(each)}];" for each in circuit.qregs)
     yield from (f"creg {each.name}[{len(each)}];" for each in circuit.cregs)
     names = [f"{each.name}[{at}]" for each in circuit.qregs for at in range(len(each))]
