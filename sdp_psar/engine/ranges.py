@@ -8,26 +8,22 @@ once. Either way, the strategy that was found must attain the value on points th
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.conic.judge import ACCEPTED
-from sdp_psar.engine.result import Result
+from sdp_psar.engine.on_points import OnPoints, member_figures, profile_of
 from sdp_psar.engine.route import Route
 from sdp_psar.engine.solution import Solution, unsolved
 from sdp_psar.families.ranges.range_set import RangeFamily
 from sdp_psar.families.ranges.rules import Rule
 from sdp_psar.families.ranges.varying import GENERIC
-from sdp_psar.families.span import DEVIATIONS
-from sdp_psar.models.figures import judged, success_and_overlap
-from sdp_psar.strategies.over_range import by_member, worst_places
-from sdp_psar.strategies.statements import value_for
+from sdp_psar.models.figures import judged
+from sdp_psar.strategies.over_range import worst_places
 from sdp_psar.system.errors import AmbiguousError, TooLargeError
 from sdp_psar.system.progress import Progress
-from sdp_psar.system.thresholds import NEVER, PROTOCOL_ERROR
 from sdp_psar.task.task import (
     Task,
     ensemble_of,
@@ -42,47 +38,11 @@ from sdp_psar.task.task import (
 _MOST_ROUNDS, _MOST_MEANS = 30, 4
 # A search is run once, so for a worst case it gets so many times the nodes that fix a figure.
 _SEARCH_FINENESS = 3
-# A profile has so many points at least, and for a normal unknown reaches so many deviations.
-_PROFILE_POINTS, _PROFILE_DEVIATIONS = 41, 3
 _WHOLE_CURVE = (
     "a success probability that is equal on a range stays equal as far as the boxes continue "
     "smoothly, so for exact retrieval a narrow range is no better than a wide one; "
     "--success average or --probability 1 makes use of it"
 )
-
-
-class _Run(NamedTuple):
-    """What a strategy does for each member of `task`, which has its nodes.
-
-    `lost` is how far each is from the boxes that the solution speaks of.
-    """
-
-    task: Task
-    retrieved: list[Array]
-    lost: Array
-
-    @classmethod
-    def of(cls, solution: Solution, task: Task) -> "_Run":
-        examples = ensemble_of(task).members_as_given()
-        if found := solution.found:
-            return cls(
-                task,
-                [choi_output_first(found._retrieved(x.use)) for x in examples],
-                np.zeros(len(examples)),
-            )
-        formulation, point = solution.strategy()
-        return cls(task, *formulation.on_boxes(point, examples))
-
-    def figures(self) -> tuple[Array, Array]:
-        """Return the success probability of each, and its score given success."""
-        family = family_of(self.task)
-        objective, examples = family.objective, family.ensemble.members_as_given()
-        if not objective.is_linear:
-            pairs = enumerate(zip(self.retrieved, examples, strict=True))
-            distances = [value_for(self.task, at, made, each.choi) for at, (made, each) in pairs]
-            return np.ones(len(examples)), 1 - np.array(distances)
-        success, overlap = success_and_overlap(objective, examples, self.retrieved)
-        return success, overlap / np.maximum(success, NEVER)
 
 
 def over_range(way: Route, solve: Callable[[Route], Solution], progress: Progress) -> Solution:
@@ -125,7 +85,7 @@ def _refined(way: Route, solve: Callable[[Route], Solution], progress: Progress)
         if not objective.has_equations or _has_all_ranks(inner.task, rule):
             solution = solve(inner)
             if solution.result.value is None or solution.result.message or solution.point is None:
-                return solution
+                return _without_members(solution)
             progress("checking on fresh points")
             score, (run, dips) = solution.point.score, _fresh(solution, degrees)
             checks = _checks(run, score)
@@ -141,9 +101,8 @@ def _refined(way: Route, solve: Callable[[Route], Solution], progress: Progress)
             if miss <= way.allowed:
                 return _finished(solution, run, checks)
             fault = f"the check '{name}' is off by {miss:.1e}, and {way.allowed:.0e} is allowed"
-            if checks["fresh storage"] <= way.allowed and len(rule.with_places(dips).places) > len(
-                rule.places
-            ):
+            has_new_dips = len(rule.with_places(dips).places) > len(rule.places)
+            if has_new_dips and checks["fresh storage"] <= way.allowed:
                 added = np.vstack([added, dips])
                 continue
         if len(means) > _MOST_MEANS or not varying.has_room(degrees := _finer(degrees)):
@@ -152,15 +111,25 @@ def _refined(way: Route, solve: Callable[[Route], Solution], progress: Progress)
     return Solution(way, unsolved(way, "inaccurate", message))
 
 
-def _fresh(solution: Solution, degrees: Sequence[int]) -> tuple[_Run, Array]:
+def _without_members(solution: Solution) -> Solution:
+    """A value of 0 has no strategy to follow, and its figures are those of the nodes."""
+    bare = dataclasses.replace(
+        solution.result, gate_probabilities=None, gate_fidelities=None, outcomes=None
+    )
+    return dataclasses.replace(solution, result=bare)
+
+
+def _fresh(solution: Solution, degrees: Sequence[int]) -> tuple[OnPoints, Array]:
     """Run the strategy on fresh points. Return too where it does worst, if that counts."""
     task, dips = solution.route.task, np.zeros((0, len(degrees)))
     if objective_of(task).worst and not objective_of(task).exact:
-        dips = worst_places(task, degrees, lambda nodes: _Run.of(solution, nodes).retrieved)
-    return _Run.of(solution, on_rule(task, varying_of(task).fresh(degrees).with_places(dips))), dips
+        dips = worst_places(task, degrees, lambda nodes: OnPoints.of(solution, nodes).retrieved)
+    return OnPoints.of(
+        solution, on_rule(task, varying_of(task).fresh(degrees).with_places(dips))
+    ), dips
 
 
-def _checks(run: _Run, score: float) -> dict[str, float]:
+def _checks(run: OnPoints, score: float) -> dict[str, float]:
     family = family_of(run.task)
     objective, prior = family.objective, family.ensemble.prior
     found, _ = judged(family, family.ensemble.members_as_given(), run.retrieved, score)
@@ -194,58 +163,11 @@ def _searched(way: Route, solve: Callable[[Route], Solution]) -> Solution:
     return _finished(dataclasses.replace(solution, result=result, found=found), run, checks)
 
 
-def _finished(solution: Solution, run: _Run, checks: dict[str, float]) -> Solution:
+def _finished(solution: Solution, run: OnPoints, checks: dict[str, float]) -> Solution:
     result, objective = solution.result, objective_of(run.task)
     checks = result.checks | checks
     changes: dict[str, Any] = {"checks": checks, "residual": max(checks.values())}
     if objective.equal and objective.exact and varying_of(run.task).is_resolved:
         changes["notices"] = (*result.notices, _WHOLE_CURVE)
-    changes |= _of_members(run, result) | {"profile": _profile(solution)}
+    changes |= member_figures(run, result) | {"profile": profile_of(solution)}
     return dataclasses.replace(solution, result=dataclasses.replace(result, **changes))
-
-
-def _of_members(run: _Run, result: Result) -> dict[str, Any]:
-    """Give each listed member, and not each node, the figures that the result has."""
-    task, changes = run.task, dict[str, Any]()
-    if result.outcomes:
-        answers = np.einsum("gaa->ga", np.asarray(run.retrieved)).real
-        changes["outcomes"] = tuple(map(tuple, by_member(task, answers).clip(0, 1).tolist()))
-    if result.gate_probabilities:
-        success, scores = run.figures()
-        chances, fidelities = by_member(task, success), by_member(task, scores, success)
-        if objective_of(task).worst:
-            fidelities = scores.reshape(-1, len(chances)).min(axis=0)
-        pairs = zip(fidelities.clip(0, 1).tolist(), chances, strict=True)
-        changes["gate_probabilities"] = tuple(chances.clip(0, 1).tolist())
-        changes["gate_fidelities"] = tuple(x if chance > NEVER else None for x, chance in pairs)
-    return changes
-
-
-def _profile(solution: Solution) -> dict[str, dict[str, Any]]:
-    """Follow the strategy along each unknown, with the others in the middle of their ranges."""
-    task, profile = solution.route.task, {}
-    objective, varying = objective_of(task), varying_of(task)
-    for at, (span, degree) in enumerate(zip(varying.spans, varying.degrees, strict=True)):
-        count = max(_PROFILE_POINTS, 2 * degree + 1)
-        share = _PROFILE_DEVIATIONS / DEVIATIONS if span.normal else 1
-        places = np.full((count, len(varying.spans)), 0.5)
-        places[:, at] = np.linspace(1 - share, 1 + share, count).round(15) / 2
-        run = _Run.of(solution, on_rule(task, Rule(places, np.zeros(count))))
-        success, scores = run.figures()
-        # Where the prior has next to no weight, the solution need not say what happens.
-        known = run.lost <= PROTOCOL_ERROR
-        values = np.array(list(map(objective.value, scores)))
-        profile[span.name] = {
-            "values": varying.values(places)[:, at].tolist(),
-            "success": _curves(success, known, count),
-            "figure": _curves(values, known & (success > PROTOCOL_ERROR), count),
-        }
-    return profile
-
-
-def _curves(figures: Array, known: Array, count: int) -> list[list[float | None]]:
-    """Return a list for each member, with no more digits than a solver has."""
-    cells = [
-        float(f"{x:.9g}") if is_known else None for x, is_known in zip(figures, known, strict=True)
-    ]
-    return [cells[member :: len(cells) // count] for member in range(len(cells) // count)]

@@ -8,6 +8,7 @@ import functools
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,7 +22,7 @@ from sdp_psar.reading.channels.channel import Channel, ChannelSet
 from sdp_psar.reading.channels.noise import Noise, read_noise
 from sdp_psar.reading.channels.read import read_channel_set
 from sdp_psar.reading.clean import with_precision
-from sdp_psar.reading.expressions.notation import split_outside_brackets
+from sdp_psar.reading.expressions.notation import DECIMAL, split_outside_brackets
 from sdp_psar.reading.gate_set import GateSet
 from sdp_psar.reading.read import read_gates
 from sdp_psar.system.errors import InputError, MeaninglessError, TooLargeError
@@ -153,6 +154,11 @@ def varying(options: Mapping[str, Any], objective: Objective) -> Varying:
             raise TooLargeError("--unknown is for boxes and targets on up to four qubits")
     doubles = options["let"].floats if options["let"] and precision != 0 else frozenset()
 
+    def filled(text: Any, places: tuple[float, ...], read: Callable[[Any], Any]) -> Any:
+        """A float at the end of a range is only where that ends, and makes no box inexact."""
+        own = doubles.intersection(map(Decimal, re.findall(DECIMAL, str(text))))
+        return floats.with_floats(_at(unknown.spans, places, text, read), own)
+
     def part(name: str, places: tuple[float, ...]) -> Any:
         if name not in unknown.written:
             return floats.with_floats(options[name], doubles)
@@ -164,17 +170,13 @@ def varying(options: Mapping[str, Any], objective: Objective) -> Varying:
             _require_alike(name, found, options[name])
             return found
 
-        # A float at the end of a range is only where that ends, and makes no box inexact.
-        own = frozenset(x for x in doubles if str(x) in str(unknown.written[name]))
-        return floats.with_floats(_at(unknown.spans, places, unknown.written[name], read), own)
+        return filled(unknown.written[name], places, read)
 
     @functools.cache
     def parts_at(places: tuple[float, ...]) -> Parts:
         members, noise, targets = (part(name, places) for name in (boxes, "noise", "targets"))
         if not (objective.target.from_entries or objective.target.classical):
-            targets = _at(
-                unknown.spans, places, options["target"], lambda x: target_named(x).listed(members)
-            )
+            targets = filled(options["target"], places, lambda x: target_named(x).listed(members))
         return Parts(*(_channels(each) for each in (members, noise, targets)))
 
     prior = options["prior"] or (1.0,)

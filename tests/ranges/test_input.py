@@ -43,17 +43,25 @@ def test_any_two_floats_are_its_ends(low, width):
     assert ends == [low, low + width]
 
 
-@given(st.text("a0123456789.+-*/^() e", max_size=8), st.floats(0.1, 2))
-def test_a_density_is_read_as_any_other_number(text, value):
-    try:
-        found = formula_at(text, {"a": np.array([value])})[0]
-        expected = Task(1, gates="I,X", prior=f"1,abs({text})", let={"a": value}, success="average")
-    except InputError:
-        return
-    if np.isfinite(found) and abs(found) < 1e6:
-        assert expected.prior[1] / expected.prior[0] == pytest.approx(
-            abs(found), rel=1e-6, abs=1e-9
+FORMULAS = st.recursive(
+    st.sampled_from(["a", "2a", "pi", "0.5", "3", "1e-2"]),
+    lambda inner: (
+        st.builds("{}{}{}".format, inner, st.sampled_from("+-*"), inner)
+        | st.builds(
+            str.format,
+            st.sampled_from(["cos({})", "(-{}^2)", "abs({})^0.5", "1/(1+({})^2)"]),
+            inner,
         )
+    ),
+    max_leaves=6,
+)
+
+
+@given(FORMULAS, st.floats(0.1, 2))
+def test_a_density_is_read_as_the_same_formula_with_a_number_in_it(text, value):
+    number = text.replace("2a", "2*a").replace("abs", "ABS").replace("a", f"({value!r})")
+    found = formula_at(text, {"a": np.array([value])})[0]
+    assert found == pytest.approx(parse_number(number), rel=1e-9, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +120,7 @@ def test_bad_input_gets_one_line(options, cause):
     ("options", "cause"),
     [
         ({"noise": [[[0.7071, 0.7071], [0.7071, -0.7071]]], "probability": None}, "exact boxes"),
+        ({"gates": "RZ(a)*RX(c)", "let": {"c": np.pi / 1e5}, "probability": None}, "exact boxes"),
         ({"target": "estimate", "ancilla": 2}, "not for target"),
         ({"covariant": True}, "needs a group"),
         ({"channels": "damping(a/2+0.5)", "gates": "unitary"}, r"at a=\S+ is no isometry"),
@@ -226,3 +235,8 @@ def test_circuits(psar, options, figure, value):
     pytest.importorskip("qiskit")
     document = json.loads(psar(f"circuit {options} --out made.qasm --qasm 2 --json").stdout)
     assert (document["passed"], document[figure]) == (True, pytest.approx(value, abs=1e-6))
+
+
+def test_a_value_of_zero_lists_no_nodes_as_members(solved):
+    result = solved(Task(0, **ANGLE, fidelity=0.99, success="average"))
+    assert (result.value < 1e-7, result.gate_probabilities, result.profile) == (True, None, None)
