@@ -319,3 +319,20 @@ def test_more_memory_never_attains_less_nor_more_than_the_optimum():
         f"is {best:.4f}. A search attains {table[1][1]:.4f} with no ancilla, {table[2][1]:.4f} if"
     ) in MANUAL
     assert f"{table[1][2]:.4f} with one ancilla qubit, and {table[1][4]:.4f} with two" in MANUAL
+
+
+def test_what_is_said_of_an_unknown_angle():
+    frame = all_solved("unknown-angle")
+    stored = frame[frame.target == "same"].pivot(index="w", columns="uses", values="value")
+    assert list(stored[0]) == pytest.approx([(1 + math.sin(w) / w) / 2 for w in stored.index])
+    circle = [math.cos(math.pi / (2 * uses + 4)) ** 2 for uses in stored.columns]
+    assert list(stored.loc[math.pi]) == pytest.approx(circle, abs=1e-7)
+    removed = (stored[8] - stored[0]) / (1 - stored[0])
+    assert f"eight uses remove only {removed[0.1]:.0%} of" in MANUAL
+    assert f"they remove {removed[1.0]:.0%}." in MANUAL
+    errors = frame[frame.target == "estimate"].pivot(
+        index="uses", columns="storage", values="value"
+    )
+    assert list(errors.index[errors.parallel - errors.adaptive > 1e-6]) == [2, 3, 4]
+    assert f"are {errors.adaptive[4]:.4f} and {errors.parallel[4]:.4f}," in MANUAL
+    assert errors.parallel[5] < errors.adaptive[4]
