@@ -69,11 +69,13 @@ def show(
     target: str = "same",
     targets: object = None,
     let: Mapping[str, object] | None = None,
+    unknown: object = None,
 ) -> Overview:
     """Read gates, channels, noise or targets, and solve nothing. Print the answer to see them.
 
     It has `gates` (with `names`, `matrices` and `precisions`), `channels`, `noise` and `targets`
     (each with `name`, `kraus`, `form` and `precision`), and `notices`, also as `PsarWarning`s.
+    Each `unknown` is shown in the middle of its range.
     """
     given = dict(locals())
     from sdp_psar.task.overview import overview

@@ -10,7 +10,7 @@ from sdp_psar.cli._terminal import print_json, print_notices, print_wrapped
 _CHANNELS = "Names such as damping:0.2,H,measure:H, or a file with one channel. Repeat it for more."
 
 
-@with_options("dim", "gate_precision", "noise", "target", "targets", "let")
+@with_options("dim", "gate_precision", "noise", "target", "targets", "let", "unknown")
 def show(
     options: dict[str, Any],
     gates: Annotated[

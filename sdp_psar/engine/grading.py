@@ -3,12 +3,17 @@
 import dataclasses
 import math
 
+from sdp_psar.conic.judge import ACCEPTED
 from sdp_psar.conic.solvers.run import Run
 from sdp_psar.engine.result import Result
 from sdp_psar.engine.route import Route
+from sdp_psar.families.metrics import Reward
 from sdp_psar.models.figures import Figures
 from sdp_psar.models.model import Point
 from sdp_psar.task.task import objective_of
+
+# Rewards that are so many times further apart than the best ones leave a value few digits.
+_FAR_LARGER = 1e3
 
 
 def graded(way: Route, run: Run, point: Point | str, blank: Result) -> Result:
@@ -47,12 +52,28 @@ def graded(way: Route, run: Run, point: Point | str, blank: Result) -> Result:
         **figures._asdict(),
         status="optimal",
         message=message,
+        notices=(*result.notices, *_lost_digits(way, value)),
         value=value,
         dual_value=objective.value(point.dual_score),
         weights=findings.weights,
         multipliers=findings.multipliers,
         memory_dimension=findings.memory_dimension,
     )
+
+
+def _lost_digits(way: Route, value: float) -> list[str]:
+    """One huge penalty sets the tolerance for all the rewards."""
+    objective = objective_of(way.task)
+    if not (isinstance(objective.metric, Reward) and objective.metric.rows):
+        return []
+    size = max(abs(value), *(abs(max(row)) for row in objective.metric.rows))
+    if objective.metric.unit < _FAR_LARGER * size or not size:
+        return []
+    return [
+        f"the rewards lie so far apart that the value is good only to "
+        f"{objective.on_value(ACCEPTED * way.settings.tol):.0e}; if you must never be wrong, "
+        "leave --rewards and --probability out"
+    ]
 
 
 def status_message(status: str, detail: str, way: Route) -> str:

@@ -35,7 +35,7 @@ from sdp_psar.task.task import (
 )
 
 # A mean that has not settled after so many solves has a kink, and never will.
-_MOST_ROUNDS, _MOST_MEANS = 30, 4
+_MOST_ROUNDS, _MOST_MEANS = 60, 4
 # A search is run once, so for a worst case it gets so many times the nodes that fix a figure.
 _SEARCH_FINENESS = 3
 _WHOLE_CURVE = (
@@ -122,6 +122,8 @@ def _without_members(solution: Solution) -> Solution:
 def _fresh(solution: Solution, degrees: Sequence[int]) -> tuple[OnPoints, Array]:
     """Run the strategy on fresh points. Return too where it does worst, if that counts."""
     task, dips = solution.route.task, np.zeros((0, len(degrees)))
+    if objective_of(task).worst:
+        degrees = list(map(max, degrees, varying_of(task).finest()))
     if objective_of(task).worst and not objective_of(task).exact:
         dips = worst_places(task, degrees, lambda nodes: OnPoints.of(solution, nodes).retrieved)
     return OnPoints.of(

@@ -158,7 +158,7 @@ class Objective:
         """Say what the value is: the figure that is not held fixed."""
         if not self.is_fidelity:
             ranked = self.metric.name == "reward"
-            return f"{'worst' if self.worst else 'mean'} " * ranked + self.metric.words
+            return f"{'guaranteed' if self.worst else 'mean'} " * ranked + self.metric.words
         chance, quality = self.target.figures
         return chance if self.probability is None else quality
 

@@ -28,13 +28,11 @@ def provable(task: Task) -> tuple[StatedTask, str]:
     """Return the task in exact numbers with the method that proves it, or say why none does."""
     if is_searched(task):
         raise InputError("--ancilla cannot be certified, as a search proves no optimum")
-    for given, name in (
-        (task.unknown, "--unknown"),
-        (task.rewards, "--rewards"),
-        (not task.uses, "-N 0"),
-    ):
-        if given:
-            raise InputError(f"{name} cannot be certified")
+    if task.unknown:
+        raise InputError("--unknown cannot be certified, as a range is checked only on points")
+    if task.rewards or not task.uses:
+        asked = "--rewards" if task.rewards else "-N 0"
+        raise InputError(f"{asked} cannot be certified, as no method of proof takes it")
     if not objective_of(task).is_fidelity:
         raise InputError(
             f"--metric {task.metric} cannot be certified; a fidelity at --probability 1 can"

@@ -110,9 +110,7 @@ def _on_fresh_points(protocol: Protocol, task: Task) -> Task:
         boxes = ensemble_of(nodes).boxes(1, np.random.default_rng(0))
         return [retrieved for retrieved, _ in _chois(protocol, nodes, boxes)]
 
-    degrees = varying.degrees
-    if not varying.is_resolved:  # The solve found its nodes by refining, so these go further.
-        degrees = varying.finest()
+    degrees = varying.finest()
     rule = varying.fresh(degrees)
     # A simulation shows the worst fidelity beside the mean, where that is cheap and has a meaning.
     shows_worst = objective.is_fidelity and len(degrees) == 1 and not varying.spans[0].normal

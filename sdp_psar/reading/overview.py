@@ -26,13 +26,14 @@ class Overview:
     noise: tuple[Channel, ...]
     targets: tuple[Channel, ...] = ()
     family: str | None = None
+    _remarks: tuple[str, ...] = ()
 
     @property
     def notices(self) -> tuple[str, ...]:
         of_gates = self.gates.notices if isinstance(self.gates, GateSet) else ()
         channels = (*self.channels, *self.noise, *self.targets)
         others = (f"{x.name}: {note}" for x in channels for note in x.notices)
-        return tuple(dict.fromkeys((*of_gates, *others)))
+        return tuple(dict.fromkeys((*self._remarks, *of_gates, *others)))
 
     def to_record(self) -> dict[str, Any]:
         gates: Any = self.gates

@@ -54,6 +54,7 @@ from sdp_psar.system.errors import InputError
 from sdp_psar.system.files import replacing, require_replaceable
 from sdp_psar.system.progress import Progress
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
+from sdp_psar.task.ranges import holds_unknown
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, changed, ensemble_of, is_searched
 
@@ -117,6 +118,8 @@ def write(worker: Worker, order: Order, on_tick: Tick) -> Written:
 def _gate(order: Order, task: Task) -> tuple[Channel | None, tuple[str, ...]]:
     if order.gate is None:
         return None, ()
+    if task.unknown and holds_unknown({"unknown": task.unknown, "gates": order.gate}, "gates"):
+        raise InputError("--gate is one gate, so write a number in place of the unknown")
     try:
         gate = given_box(task, order.gate)
     except InputError as error:

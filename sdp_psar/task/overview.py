@@ -6,16 +6,19 @@ from sdp_psar.reading.channels.channel import Channel
 from sdp_psar.reading.channels.read import read_channel_set
 from sdp_psar.reading.overview import Overview
 from sdp_psar.system.errors import InputError
-from sdp_psar.task import boxes
+from sdp_psar.task import boxes, let
 from sdp_psar.task.continuous import continuous
 from sdp_psar.task.options import OPTIONS
+from sdp_psar.task.unknown import Unknown
 
 
 def overview(**given: Any) -> Overview:
-    """`given` has gates, channels, noise, target, targets, let, dim and gate_precision."""
+    """`given` has gates, channels, noise, target, targets, let, unknown, dim and gate_precision."""
     if all(given[name] is None for name in ("gates", "channels", "noise", "targets")):
         raise InputError("there is nothing to show: give --gates, --channels or --noise")
-    options = boxes.filled_in(given)
+    options, remarks = boxes.filled_in(given), tuple[str, ...]()
+    if unknown := options["unknown"]:
+        options, remarks = _in_the_middle(given, unknown)
     for name in ("dim", "gate_precision"):
         options[name] = None if options[name] is None else OPTIONS[name].check(options[name])
     precision = options["gate_precision"]
@@ -47,7 +50,18 @@ def overview(**given: Any) -> Overview:
         noise,
         targets.channels if targets else (),
         family.words(options["dim"] or 2) if family else None,
+        remarks,
     )
+
+
+def _in_the_middle(given: dict[str, Any], unknown: Unknown) -> tuple[dict[str, Any], tuple[str]]:
+    middles = {span.name: span.roughly(1 / 2) for span in unknown.spans}
+    known = given | {"unknown": None}
+    known |= {name: let.with_numbers(given[name], middles) for name in (*unknown.written, "target")}
+    if known["let"]:  # A name may have served only the range.
+        known["let"] = let.read_let(known["let"])
+    where = ", ".join(map("=".join, middles.items()))
+    return boxes.filled_in(known), (f"shown at {where}, in the middle of the range",)
 
 
 def _targets(options: dict[str, Any], precision: float | None) -> Any:

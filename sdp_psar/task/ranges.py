@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from sdp_psar.families.finite.parts import Parts
 from sdp_psar.families.objective import Objective
 from sdp_psar.families.ranges.varying import GENERIC, MOST_NODES, Varying, in_words
-from sdp_psar.families.span import Span
+from sdp_psar.families.span import DEVIATIONS, Span
 from sdp_psar.families.targets import target_named
 from sdp_psar.reading import floats
 from sdp_psar.reading.channels.channel import Channel, ChannelSet
@@ -34,6 +34,9 @@ _Read = TypeVar("_Read")
 _BOXES = ("gates", "channels", "noise", "targets")
 # The sampling of a box factorises its Choi matrix some dozen times.
 _LARGEST_CHOI = 256
+_CUT = (
+    f"; a normal unknown reaches {DEVIATIONS} deviations, so give a range, and a density as --prior"
+)
 
 
 def holds_unknown(options: Mapping[str, Any], name: str, base: Path | None = None) -> bool:
@@ -113,7 +116,8 @@ def _at(
         read(let.with_numbers(text, {x.name: x.roughly(at) for x, at in pairs}))
     except InputError as error:
         fault = error
-    raise type(fault)(f"at {in_words(spans, places)}: {fault.message}")
+    cut = any(span.normal and at in (0, 1) for span, at in pairs)
+    raise type(fault)(f"at {in_words(spans, places)}: {fault.message}{_CUT if cut else ''}")
 
 
 def example(options: Mapping[str, Any], name: str, text: Any, dim: int | None) -> Any:
@@ -198,6 +202,19 @@ def _require_alike(name: str, found: Any, usual: Any) -> None:
         raise InputError(f"--{name} has other dimensions than elsewhere in the range")
     if any(y.expressions and not x.expressions for x, y in zip(here, there, strict=True)):
         raise InputError(f"--{name} is not exactly a gate or a channel, as it is elsewhere")
+
+
+def is_density(options: Mapping[str, Any]) -> bool:
+    """Tell a density from weights, and refuse a text that is neither."""
+    if holds_unknown(options, "prior"):
+        return True
+    if strange := sorted(let.names_in({"prior": options["prior"]}, None)):
+        name = min(options["unknown"].names)
+        raise InputError(
+            f"--prior names {strange[0]}, but no unknown; give weights, or a density as in "
+            f"exp(-{name}^2/2)"
+        )
+    return False
 
 
 def formulas(prior: str) -> list[str]:

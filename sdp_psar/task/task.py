@@ -188,9 +188,8 @@ def _read(arguments: Mapping[str, Any]) -> dict[str, Any]:
     if fields["unknown"]:
         _require_range(fields, bool(boxes))
     if options["prior"] is not None and not (names and fields["success"] == "average"):
-        raise MeaninglessError(
-            "--prior needs a finite set of gates or a range, and --success average"
-        )
+        lacking = "" if names else "a finite set of gates and "
+        raise MeaninglessError(f"--prior needs {lacking}--success average")
     if has_density:
         from sdp_psar.task.ranges import density
 
@@ -214,9 +213,9 @@ def _read(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def _has_density(options: Mapping[str, Any]) -> bool:
     if options["unknown"] is None:
         return False
-    from sdp_psar.task.ranges import holds_unknown
+    from sdp_psar.task.ranges import is_density
 
-    return holds_unknown(options, "prior")
+    return is_density(options)
 
 
 def _of_estimate(fields: Mapping[str, Any]) -> dict[str, Any]:

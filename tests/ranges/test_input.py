@@ -90,9 +90,11 @@ def test_a_density_is_read_as_the_same_formula_with_a_number_in_it(text, value):
         ({"gates": "unitary", "noise": "damping:a/9+0.5"}, "not for a group"),
         ({"gates": ["RZ(a)", np.eye(2)]}, "must be text"),
         ({"noise": "damping:a", "unknown": "a=0..1.2"}, "at a=1.2: "),
-        ({"noise": "damping(a)", "unknown": "a=normal(0.5,0.1)"}, "at a=-0.3: "),
+        ({"noise": "damping(a)", "unknown": "a=normal(0.5,0.1)"}, "at a=-0.3: .* 8 deviations"),
         ({"noise": "damping(1.01*sin(a))", "unknown": "a=0..3"}, r"at a=1\.[456]\d*: "),
         ({"gates": "diag([1,sqrt(1-a^2)+i*a])", "unknown": "a=0..1.000000001"}, "at a=1"),
+        ({"prior": "normal(0,1)"}, "names normal, but no unknown"),
+        pytest.param({"gates": "RZ(1e4*a)"}, "too fast", marks=pytest.mark.slow),
         ({"prior": "a"}, "no density at a=-1"),
         ({"prior": "1/(a+1)"}, "no density at a=-1"),
         ({"prior": "1/abs(a-0.3)"}, "no finite integral"),
@@ -240,3 +242,8 @@ def test_circuits(psar, options, figure, value):
 def test_a_value_of_zero_lists_no_nodes_as_members(solved):
     result = solved(Task(0, **ANGLE, fidelity=0.99, success="average"))
     assert (result.value < 1e-7, result.gate_probabilities, result.profile) == (True, None, None)
+
+
+def test_show_takes_the_middle_of_a_range(psar):
+    shown = psar("show --gates RZ(a) --noise damping:a/4 --unknown a=0..w --let w=2")
+    assert ("RZ(1)" in shown.stdout, "shown at a=1" in shown.stderr) == (True, True)

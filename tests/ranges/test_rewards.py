@@ -7,16 +7,26 @@ import pandas as pd
 import pytest
 
 from sdp_psar import InputError, Task, solve
+from sdp_psar.conic.solvers.run import Limits
+from sdp_psar.engine import pipeline
+from sdp_psar.engine.route import route
+from sdp_psar.families.ranges.rules import Rule
 from sdp_psar.protocols import load_protocol, save_protocol, simulate
+from sdp_psar.task.settings import Settings
+from sdp_psar.task.task import on_rule
 
 LABEL = {"target": "label", "probability": 1}
 MEAN = LABEL | {"success": "average"}
 MATRIX = [[4, -1], [-3, 2]]
 
 
-def qutrit_phases(answers):
+def steps(count):
+    return 2 * np.pi * np.arange(count) / count
+
+
+def qutrit_phases(guesses):
     """The task of Bavaresco et al., arXiv:2311.01513, with its 1,000 values."""
-    angles, guesses = (2 * np.pi * np.arange(count) / count for count in (1000, answers))
+    angles = steps(1000)
     return Task(
         1,
         gates=np.array([np.diag(np.exp(-1j * angle * np.arange(3))) for angle in angles]),
@@ -30,7 +40,22 @@ def qutrit_phases(answers):
 @pytest.mark.parametrize(("answers", "reward"), [(2, 0.8239959), (4, 0.9156338), (10, 0.9559137)])
 def test_published_rewards(solved, answers, reward):
     """From data_phaseestimation.mat, in jessicabavaresco/singleshot-bayesian-estimation."""
-    assert solved(qutrit_phases(answers)).value == pytest.approx(reward, abs=1e-6)
+    assert solved(qutrit_phases(steps(answers))).value == pytest.approx(reward, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_an_estimate_on_the_published_values_passes_their_see_saw(solved):
+    """That has 0.958293, with ten answers. Three will do, and as rewards they give the same."""
+    box = {"gates": "diag([1,exp(-i*a),exp(-2i*a)])", "unknown": "a=0..2pi"}
+    weights = np.exp(-(steps(1000) ** 2) / 2)
+    rule = Rule(np.arange(1000)[:, None] / 1000, weights / weights.sum())
+    task = on_rule(Task(1, **box, target="estimate", metric="circle"), rule)
+    limits = Limits(1e-8, None, None, None, None)
+    solution = pipeline._solve(route(task, Settings()), limits, lambda phase: None)
+    assert 1 - solution.result.value == pytest.approx(0.9582946, abs=1e-7)
+    answers = np.array(solution.protocol().answers)
+    assert len(answers) == 3
+    assert solved(qutrit_phases(answers)).value == pytest.approx(0.9582946, abs=1e-7)
 
 
 @pytest.mark.parametrize("model", ["gram", "comb"])
@@ -79,6 +104,14 @@ def test_a_constant_reward_is_that_constant(solved, reward):
     assert solved(task).value == pytest.approx(reward, abs=1e-7)
 
 
+@pytest.mark.parametrize(("penalty", "warned"), [(-100, False), (-1e9, True)])
+def test_a_huge_penalty_gets_a_notice(solved, penalty, warned):
+    result = solved(
+        Task(1, channels="I,damping:0.5", rewards=[[1, penalty, 0], [penalty, 1, 0]], **MEAN)
+    )
+    assert any("good only to" in notice for notice in result.notices) == warned
+
+
 def test_a_search_takes_rewards(solved):
     task = {"gates": "I,RZ(1)", "rewards": [[4, -1, 1.5], [-3, 2, 1]], **MEAN}
     result = solve(Task(1, ancilla=1, **task))
@@ -96,14 +129,14 @@ def test_finer_grids_of_answers_approach_an_estimate_and_never_beat_it(solved, m
     nodes, weights = np.polynomial.legendre.leggauss(9)
     members = {"gates": ",".join(f"RY({a})" for a in nodes), "prior": weights}
     gaps = []
-    for steps in (2, 6, 18):
-        misses = np.linspace(-1, 1, steps + 1) - nodes[:, None]
+    for count in (2, 6, 18):
+        misses = np.linspace(-1, 1, count + 1) - nodes[:, None]
         errors = misses**2 if metric == "square" else np.sin(misses / 2) ** 2
         gaps.append(
             -solved(Task(2, rewards=-errors, **members, **noisy, **MEAN)).value - best.value
         )
         # To round an answer to the grid costs at most the square of half a step.
-        assert -1e-7 < gaps[-1] < 1 / steps**2
+        assert -1e-7 < gaps[-1] < 1 / count**2
     assert gaps == sorted(gaps, reverse=True)
 
 

@@ -49,7 +49,8 @@ def test_no_frequency_of_the_uses_escapes_the_bound(uses, reach, spare):
 @given(st.floats(-1, 1), st.floats(-1, 1))
 def test_a_minimum_between_the_points_of_a_grid_is_found(first, second):
     one, other = np.meshgrid(extrema(4), extrema(6), indexing="ij")
-    found = series.lowest((one - first) ** 2 + (other - second) ** 2, 2, float)
+    heights = (one - first) ** 2 + (other - second) ** 2
+    found = series.lowest(series.refined(heights, 2, 2), series.interpolant(heights, 2), 1e-12)
     assert ((found - [first, second]) ** 2).sum(axis=1).min() < 1e-9
 
 

@@ -199,6 +199,40 @@ def test_a_box_with_a_kink_has_no_value_unless_the_tolerance_allows(solved):
     assert solved(task, tol=1e-4).value == pytest.approx(smooth.value, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("gates", "ends", "spread"),
+    [
+        ("RZ(abs(a))", "-1..2", 2),
+        *(
+            pytest.param(*case, marks=slow)
+            for case in (
+                ("RZ(1/(1+a^2))", "-10..20", 400 / 401),
+                ("RZ(exp(-300*(a-0.3)^2))", "-1..1", 1),
+                ("RZ(exp(-1000*(a-0.3)^2))", "-1..1", 1),
+                ("RZ(sin(40*a)/2)", "-1..1", 1),
+                ("RZ(sqrt(a^2+0.05^2))", "-1..2", math.hypot(2, 0.05) - 0.05),
+            )
+        ),
+    ],
+)
+def test_a_worst_case_at_a_kink_or_a_peak(solved, gates, ends, spread):
+    """Without the box, the best is the rotation halfway between the extremes."""
+    result = solved(Task(0, gates=gates, unknown=f"a={ends}", probability=1))
+    assert result.value == pytest.approx(math.cos(spread / 4) ** 2, abs=1e-7)
+
+
+@slow
+def test_members_that_meet_at_a_kink_cannot_be_told_apart(solved):
+    task = Task(1, channels="I,damping(abs(a))", unknown="a=-0.5..1", target="label", probability=1)
+    assert solved(task).value == pytest.approx(1 / 2, abs=1e-7)
+
+
+@slow
+def test_a_mean_over_many_turns(solved):
+    result = solved(Task(0, gates="RZ(a)", unknown="a=-200..200", **MEAN))
+    assert result.value == pytest.approx((1 + abs(math.sin(200)) / 200) / 2, abs=1e-7)
+
+
 @pytest.mark.parametrize("question", [MEAN, {"probability": 1}], ids=str)
 def test_fresh_points_show_that_the_nodes_were_too_few(monkeypatch, question):
     nodes = Varying.nodes

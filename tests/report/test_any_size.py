@@ -30,7 +30,7 @@ def test_rewards_that_follow_a_name_are_one_curve(result):
     (axes,) = plot([result(-k / 4, rewards=rewards, let={"k": k}, **LABEL) for k in (1, 8)]).axes
     (line,) = axes.lines
     assert line.get_xydata().tolist() == [[1, -0.25], [8, -2]]
-    assert axes.get_ylabel() == "worst reward"
+    assert axes.get_ylabel() == "guaranteed reward"
 
 
 def test_the_tables_of_rewards(result, tables):

@@ -17,7 +17,7 @@ from sdp_psar.algebra.arrays import Array
 _DECIMALS = 15
 # A measure is first cut into so many pieces, which crowd towards the ends as a polynomial's zeros
 # do. More cuts follow where the density needs them, and each piece gets so many points.
-_PIECES, _MOST_PIECES, _PER_PIECE = 64, 1000, 21
+_PIECES, _MOST_PIECES, _PER_PIECE = 128, 1000, 21
 _ACCURACY = 1e-12
 
 

@@ -17,8 +17,10 @@ from sdp_psar.algebra.arrays import Array
 _RATES = np.geomspace(1e-2, 30, 200)
 # A coefficient below this may be the rounding of a place, near a root. To drop it costs no more.
 _NEGLIGIBLE = 1e-12
-# The lowest places of a grid that are looked into, and how finely, in angle.
-_MOST_MINIMA, _ANGLE = 48, 1e-6
+# How many times steeper a figure is taken to be inside a step of the grid than over it.
+_STEEPER = 4
+# A polynomial of the highest degree has so many minima. Each is placed to this angle at least.
+_MOST_MINIMA, _ANGLE = 250, 1e-5
 
 
 def coefficients(samples: Array, axes: int = 1) -> Array:
@@ -64,26 +66,45 @@ def degree_for(growth: Array, error: float) -> int:
     return math.ceil(float(((growth + math.log(4 / error)) / _RATES).min())) - 1
 
 
-def lowest(samples: Array, axes: int, figure: Callable[[Array], float]) -> Array:
-    """Return the variables of each local minimum of a figure, between the points of a grid.
+def refined(samples: Array, axes: int, factor: int) -> Array:
+    """Return the same polynomial on the `extrema` of so many times its degrees."""
+    values = coefficients(samples, axes)
+    for axis in range(axes):
+        degree = samples.shape[axis] - 1
+        angles = np.linspace(0, np.pi, factor * degree + 1)
+        waves = np.cos(np.outer(angles, np.arange(degree + 1)))
+        values = np.moveaxis(np.tensordot(waves, values, (1, axis)), 0, axis)
+    return values
 
-    `figure` takes what is sampled at one point, which is a polynomial even if it is not.
-    """
-    series, shape = coefficients(samples, axes), samples.shape[:axes]
-    steps = np.pi / (np.array(shape) - 1)
 
-    def at(angles: Array) -> float:
+def interpolant(samples: Array, axes: int) -> Callable[[Array], Array]:
+    """Return the polynomial through the samples, as a function of its variables."""
+    series = coefficients(samples, axes)
+
+    def at(variables: Array) -> Array:
         value = series
-        for angle in angles:
+        for angle in np.arccos(variables):
             value = np.tensordot(np.cos(angle * np.arange(len(value))), value, 1)
-        return figure(value)
+        return value
 
-    heights = np.reshape([figure(samples[place]) for place in np.ndindex(shape)], shape)
+    return at
+
+
+def lowest(heights: Array, figure: Callable[[Array], float], accuracy: float) -> Array:
+    """Return the variables of a figure's local minima, from its `heights` on the `extrema`."""
+    axes, steps = heights.ndim, np.pi / (np.array(heights.shape) - 1)
     dips = np.argwhere(heights == ndimage.minimum_filter(heights, 3, mode="mirror"))
+    # A dip that is flat, or shallow and far above the lowest, hides no worse place.
+    rises = ndimage.maximum_filter(heights, 3, mode="mirror") - heights
+    near = (heights - _STEEPER * rises <= heights.min()) & (rises > accuracy)
+    dips = dips[(near | (heights == heights.min()))[tuple(dips.T)]]
     found = []
     for dip in dips[np.argsort(heights[tuple(dips.T)], kind="stable")][:_MOST_MINIMA]:
         # In the angle, an end of the range is a point like any other.
         simplex = steps * (dip + np.vstack([np.zeros(axes), 0.4 * np.eye(axes)]))
-        options = {"initial_simplex": simplex, "xatol": _ANGLE, "fatol": np.inf}
-        found.append(optimize.minimize(at, simplex[0], method="Nelder-Mead", options=options).x)
+        options = {"initial_simplex": simplex, "xatol": _ANGLE, "fatol": accuracy}
+        best = optimize.minimize(
+            lambda angles: figure(np.cos(angles)), simplex[0], method="Nelder-Mead", options=options
+        )
+        found.append(best.x)
     return np.cos(found)

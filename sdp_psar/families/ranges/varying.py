@@ -23,10 +23,12 @@ from sdp_psar.system.errors import InputError, TooLargeError
 # A rule starts so fine that it misses no strategy's figure by more.
 _ACCURACY = 1e-10
 # The degrees at which a box is sampled in turn. Beyond the last it counts as not smooth.
-_SAMPLINGS = (32, 64, 128, 256)
-# Where no degree is known to be enough, refining starts from this one.
+_SAMPLINGS = (32, 64, 128, 256, 512)
+# If its last coefficients are above this, the samples do not even show its shape.
+_SHAPELESS = 1e-3
+# The least degree that refining starts from, where none is known to be enough.
 _ROUGH_DEGREE = 32
-# A simulation of a range that is not smooth takes about so many nodes.
+# A range that is not smooth is gone through on about so many nodes.
 _FINEST_NODES = 480
 # Each is read from its text, which takes some milliseconds.
 MOST_NODES = 20_000
@@ -39,10 +41,14 @@ _ROUNDING = 1e-14
 
 
 class _Axis(NamedTuple):
-    """`growth` is that of any strategy's figure, or None if the boxes are not smooth enough."""
+    """`growth` is that of any strategy's figure, or None if the boxes are not smooth enough.
+
+    Refining then starts from the degree `rough`, which at least shows their shape.
+    """
 
     rooted: bool
     growth: Array | None
+    rough: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,17 +142,25 @@ class Varying:
         return [*norms, abs(series.coefficients(others)).sum(axis=1) + np.eye(len(places))[0]]
 
     def _axis(self, at: int) -> _Axis:
-        held, left = GENERIC[: len(self.spans), : len(self.spans)], {}
+        held, left, shapes = GENERIC[: len(self.spans), : len(self.spans)], {}, {}
         for degree, rooted in itertools.product(_SAMPLINGS, (False, True)):
             lines = np.repeat(held[:, None], degree + 1, axis=1)
             lines[:, :, at] = place_of(extrema(degree), rooted)
             norms = np.max([self._norms(line.round(15)) for line in lines], axis=0)
             left[rooted] = max(map(series.remainder, norms))
+            shapes[rooted] = int(np.flatnonzero(norms.max(axis=0) > _SHAPELESS)[-1])
             if not left[rooted]:
                 powers = self.uses, self.objective.target.copies, 1
                 growths = map(series.log_growth, norms)
                 return _Axis(rooted, np.dot(powers, list(growths)))
-        return _Axis(left[True] < left[False], None)
+        if min(left.values()) > _SHAPELESS:
+            span = self.spans[at]
+            raise TooLargeError(
+                f"the boxes or the prior jump on {span.name}={span.text}, or change too fast for "
+                f"{_SAMPLINGS[-1]} points to follow; try a narrower range"
+            )
+        rooted = left[True] < left[False]
+        return _Axis(rooted, None, max(_ROUGH_DEGREE, shapes[rooted]))
 
     @functools.cached_property
     def _axes(self) -> list[_Axis]:
@@ -166,7 +180,7 @@ class Varying:
     def degrees(self) -> list[int]:
         """For each unknown, that of a polynomial which stands for any strategy's figure."""
         return [
-            _ROUGH_DEGREE if x.growth is None else max(2, series.degree_for(x.growth, _ACCURACY))
+            x.rough if x.growth is None else max(2, series.degree_for(x.growth, _ACCURACY))
             for x in self._axes
         ]
 
@@ -227,7 +241,10 @@ class Varying:
         return math.prod(counts) * self.members <= MOST_NODES and max(counts) <= _MOST_ON_AXIS
 
     def finest(self) -> list[int]:
-        """Return high degrees that are still quick to go through."""
+        """Return the degrees of a simulation, and of the search for a worst case.
+
+        Where no degree is known to be enough, they are as high as is still quick to go through.
+        """
         rough = round(_FINEST_NODES ** (1 / len(self.spans)))
         pairs = zip(self._axes, self.degrees, strict=True)
         return [max(rough, degree) if x.growth is None else degree for x, degree in pairs]

@@ -159,7 +159,11 @@ class Evaluator(Operators):
         if name in GATES:
             self.notices.append(f"{name} is used without a definition; took the gate of that name")
             return Term(name, True)
-        hint = "; --let gives it a value" if self.dialect is Dialect.NAMES else ""
+        hint = (
+            "; --let gives it a value, and --unknown a range"
+            if self.dialect is Dialect.NAMES
+            else ""
+        )
         raise InputError(f"{quote(name)} is neither a number nor a variable defined before{hint}")
 
     def _built_in(self, name: str) -> str:
