@@ -16,6 +16,7 @@ class Question:
         parallel: all uses act at once, so they may be permuted.
         plain: the bases must stay orthonormal on the wires, rather than be scaled for a solver.
         steady: inexact members stay as they were read, although success is to be equal.
+        entangled: entangled probes stay the reference after each use, as a proof needs.
     """
 
     uses: int
@@ -23,6 +24,7 @@ class Question:
     parallel: bool = False
     plain: bool = False
     steady: bool = False
+    entangled: bool = False
 
     @property
     def even_probe(self) -> bool:
@@ -32,7 +34,7 @@ class Question:
     @property
     def even_steps(self) -> bool:
         """Is the even probe the reference after each adaptive use? That is for gates alone."""
-        return self.uses >= _MANY_USES and not (self.parallel or self.plain)
+        return self.uses >= _MANY_USES and not (self.parallel or self.plain or self.entangled)
 
     @property
     def jumps(self) -> bool:

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.precise import rounded
 from sdp_psar.conic.packing import unpack
+from sdp_psar.families.finite.family import SetFamily
 from sdp_psar.models.gram.protocol import from_gram
 from sdp_psar.proofs.solved import Solved, solved
 from sdp_psar.proofs.verifier.boxes import Boxes
@@ -17,7 +18,7 @@ from sdp_psar.proofs.verifier.channels import Basis, precision
 from sdp_psar.proofs.verifier.task import StatedTask
 from sdp_psar.system.progress import Progress
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task
+from sdp_psar.task.task import Task, family_of, with_family
 
 # The denominator of every number in a proof: a double of order 1 has no more digits.
 _UNIT = 10**17
@@ -36,7 +37,11 @@ def proofs(
     stated: StatedTask, task: Task, settings: Settings, progress: Progress
 ) -> Iterator[dict[str, Any]]:
     """Yield proofs to try, the sharpest first."""
-    solution = solved(task, settings, progress)
+    own = family_of(task)
+    assert isinstance(own, SetFamily)
+    # The verifier inverts the maps T by their adjoints, which holds in this basis alone.
+    family = SetFamily(own.ensemble, own.uses, own.question.parallel, entangled=True)
+    solution = solved(with_family(task, family), settings, progress)
     levels = map(solution.formulation.family.spaces.multiplication, range(task.uses))
     maps = [_texts(np.hstack([x.toarray() for row in each for x in row])) for each in levels]
     for margin in _MARGINS:

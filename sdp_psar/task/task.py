@@ -306,6 +306,13 @@ def family_of(task: Task) -> Family:
     return family
 
 
+def with_family(task: Task, family: Family) -> Task:
+    """Return the same task, with its family in other bases."""
+    same = copy.copy(task)
+    object.__setattr__(same, "_family", family)
+    return same
+
+
 def ensemble_of(task: Task) -> Ensemble:
     return family_of(task).ensemble
 

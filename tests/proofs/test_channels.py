@@ -223,3 +223,10 @@ def test_a_sweep_stores_the_proof(tmp_path):
     sweep(uses=1, gates="H,S", noise="flip:0.1", probability=1, certificate=True, folder=tmp_path)
     (path,) = tmp_path.glob("certificates/*.json")
     assert "noise flip:0.1" in str(verify(path))
+
+
+def test_many_adaptive_uses_of_close_gates_have_a_narrow_proof():
+    task = certain(10, gates="I,RZ(1/20),RX(1/20)", success="average")
+    certificate = certify(task)
+    assert certificate.upper - certificate.lower < 1e-7
+    assert holds(certificate, solve(task).value)

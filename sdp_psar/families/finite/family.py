@@ -21,9 +21,15 @@ class SetFamily(Family):
     _decisions: ClassVar[type[SetDecisions]] = SetDecisions
 
     def __init__(
-        self, ensemble: FiniteSet, uses: int, parallel: bool = False, plain: bool = False
+        self,
+        ensemble: FiniteSet,
+        uses: int,
+        parallel: bool = False,
+        plain: bool = False,
+        entangled: bool = False,
     ) -> None:
         super().__init__(ensemble, uses, parallel, plain)
+        self.question = dataclasses.replace(self.question, entangled=entangled)
         self.decisions = self._decisions(ensemble, self.question)
         self.sizes = SetSizes(ensemble, self.question, self.decisions)
         self._spaces = SetSpaces(ensemble, self.question, self.decisions)
