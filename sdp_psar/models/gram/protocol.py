@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from scipy import sparse
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.families.family import Family
 from sdp_psar.models.gram import storage
-from sdp_psar.models.model import noise_level
+from sdp_psar.models.model import OPERATOR_BYTES, noise_level
 from sdp_psar.strategies.boxes import own_boxes
 from sdp_psar.strategies.factors import (
     ROUNDING,
@@ -25,10 +26,13 @@ from sdp_psar.strategies.kraus_retrieval import KrausRetrieval
 from sdp_psar.strategies.narrowing import narrowed
 from sdp_psar.strategies.process import ProcessProtocol
 from sdp_psar.strategies.protocol import Protocol
+from sdp_psar.system.resources import require_memory
 from sdp_psar.task.task import Task, ensemble_of, is_exact
 
 # The levels that a memory leaves out may cost a figure no more than its checks allow.
 _LOST_WEIGHT = 1e-7
+# The earlier teeth, and the factors of the last, take about so many times its room.
+_WORKING_TEETH = 8
 
 
 def storing(
@@ -42,6 +46,9 @@ def storing(
     late = np.eye(family.shape.input // storage.carried_dimension(task, family))
     kind = ProcessProtocol if task.storage == "general" else Protocol
 
+    if compress and task.storage == "adaptive" and any(len(x) < x.shape[1] for x in teeth):
+        teeth, embedding = _widened(teeth, family)
+
     def keeping(rank: int) -> Protocol:
         nothing = np.zeros((1, family.shape.output, len(late) * rank))
         return kind("solved", task, tuple(teeth), right[:rank].conj() @ embedding.T, nothing)
@@ -50,6 +57,29 @@ def storing(
     if family.ensemble.finite and (singular[rank:] ** 2).sum() > _LOST_WEIGHT:
         rank = max(rank, _levels_in_use(keeping(int((singular**2 > ROUNDING).sum()))))
     return keeping(rank), np.kron(late, left[:, :rank] * singular[:rank])
+
+
+def _widened(teeth: list[Array], family: Family) -> tuple[list[Array], Array]:
+    """Make each tooth an isometry, also on the levels that no member reaches.
+
+    If a box returns more than it is sent, the ancilla has to grow with each use. Also return the
+    embedding of what came back last.
+    """
+    sent, returned = family.shape[:2]
+    widths = [len(teeth[0]) // sent]
+    for tooth in teeth[1:]:
+        widths.append(max(len(tooth) // sent, -(-returned * widths[-1] // sent)))
+    needed = OPERATOR_BYTES * _WORKING_TEETH * (sent * widths[-1]) ** 2
+    require_memory("this protocol, whose ancilla grows with each use,", needed, "try a smaller N")
+
+    def placing(system: int, wide: int, narrow: int) -> Any:
+        return sparse.kron(sparse.eye_array(system), sparse.eye_array(wide, narrow // system))
+
+    whole = teeth[:1]
+    for tooth, before, after in zip(teeth[1:], widths, widths[1:], strict=False):
+        padded = placing(sent, after, len(tooth)) @ tooth
+        whole.append(nearest_isometry(padded @ placing(returned, before, tooth.shape[1]).T))
+    return whole, placing(returned, widths[-1], returned * len(teeth[-1]) // sent)
 
 
 def _levels_in_use(protocol: Protocol) -> int:
