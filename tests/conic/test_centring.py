@@ -23,7 +23,7 @@ def test_the_identity_is_nearly_feasible_in_the_frame(seed, digits, hermitian):
     squeeze = turn * np.logspace(0, digits / 2, side) @ turn.conj().T
     forms = orthonormal(squeeze @ traceless @ squeeze, hermitian)
 
-    frame, _, centred = centring(forms, hermitian)
+    frame, _, centred, _ = centring(forms, hermitian)
     assert centred
     framed = orthonormal(frame.conj().T @ forms @ frame, hermitian)
     assert np.linalg.norm(np.einsum("kaa->k", framed)) < 0.51
@@ -36,10 +36,15 @@ def test_a_flat_cone_has_no_centre():
     assert not centring(np.diag([0.0, 0.6, 0.8])[None], hermitian=False).centred
 
 
+def test_only_a_definite_form_leaves_the_cone_empty():
+    assert centring(np.diag([0.48, 0.6, 0.64])[None], hermitian=False).empty
+    assert not centring(np.diag([0.0, 0.6, 0.8])[None], hermitian=False).empty
+
+
 def test_sectors_stay_apart():
     forms = np.zeros((2, 4, 4))
     forms[0, :2, :2], forms[1, 2:, 2:] = [[1, 0.1], [0.1, -1e-6]], [[-1e-4, 0], [0, 1]]
-    frame, stretch, centred = centring(
+    frame, stretch, centred, _ = centring(
         forms / np.linalg.norm(forms, axis=(1, 2))[:, None, None], False
     )
     assert centred
