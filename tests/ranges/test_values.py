@@ -191,6 +191,7 @@ def test_densities_with_a_kink_a_root_or_a_peak(solved, prior, variance):
     )
 
 
+@slow
 def test_a_box_with_a_kink_has_no_value_unless_the_tolerance_allows(solved):
     task = Task(1, gates="RZ(abs(a))", unknown="a=-1..1", **MEAN)
     result = solve(task)
