@@ -78,13 +78,16 @@ def answer_of_run(subject: str, task: Task, outcome: "Simulation | None") -> str
     found = [f"{chance} {sample_mean(outcome.success_probability, outcome.probability_error)}"]
     if outcome._measured is not None:
         found += map(" ".join, outcome._measured_text.items())
-    elif outcome.mean_fidelity is not None and (is_noisy(task) or not is_exact(task)):
+    elif outcome.mean_fidelity is not None and (
+        outcome._foreign_noise or is_noisy(task) or not is_exact(task)
+    ):
         mean = sample_mean(outcome.mean_fidelity, outcome.fidelity_error)
         if boxes_of(task) and objective_of(task).worst and outcome.worst_fidelity is not None:
             found.append(f"worst {quality} {outcome.worst_fidelity:.7f}")  # What was optimised.
         else:
             found.append(f"mean {quality} {mean}")
-    return f"the {subject} runs with {' and '.join(found)}"
+    where = "on the noisy device, " if outcome._foreign_noise else ""
+    return f"{where}the {subject} runs with {' and '.join(found)}"
 
 
 def terms(shown: Collection[str], model: str | None = None) -> str:

@@ -1,5 +1,6 @@
 """psar circuit"""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,7 +8,7 @@ from typer import Option
 
 from sdp_psar.cli._answer import answer_of_run
 from sdp_psar.cli._parameters import ALL_OPTIONS, Json, with_options
-from sdp_psar.cli._simulate import figures
+from sdp_psar.cli._simulate import figures, set_aside
 from sdp_psar.cli._terminal import (
     listed,
     print_fields,
@@ -55,6 +56,7 @@ def circuit(
     """Turn the best protocol into a circuit, and run it."""
     from sdp_psar.runs import jobs
 
+    device = set_aside(options, bool(load))
     task, settings = from_options(options | {"uses": 1} if options["uses"] is None else options)
     if load and (options["uses"] is not None or options["dim"] or task != Task(1)):
         raise InputError("--load takes the task from the file; drop those options")
@@ -66,7 +68,16 @@ def circuit(
         from sdp_psar.runs.circuit import Order, write
 
         order = Order(
-            task, settings, load, gate, out, draw, trials, reset=not no_reset, qasm_version=qasm
+            task,
+            settings,
+            load,
+            gate,
+            out,
+            draw,
+            trials,
+            reset=not no_reset,
+            qasm_version=qasm,
+            device=device,
         )
         written = write(worker, order, show)
     print_notices(written.notices)
@@ -75,6 +86,15 @@ def circuit(
     else:
         _print(written, [str(path) for path in (out, draw) if path])
     return 0 if written.outcome is None or written.outcome.passed else 1
+
+
+def _is_chain(task: Task) -> bool:
+    return is_searched(task) and not task.qubits
+
+
+def _readings(answers: Sequence[int]) -> str:
+    """Answers are shown from 1, as in the table of outcomes."""
+    return ", ".join(f"{number} for answer {answer + 1}" for number, answer in enumerate(answers))
 
 
 def _document(written: "Written", settings: Settings) -> dict[str, Any]:
@@ -90,13 +110,16 @@ def _document(written: "Written", settings: Settings) -> dict[str, Any]:
     names = (*shared, "passed", "failures")
     return {
         **{name: value for name, value in options.items() if name in TASK_OPTIONS},
+        "most_qubits": written.task.qubits,
         "qubits": sum(written.registers.values()),
         "registers": written.registers,
-        "work_qubits": written.registers.get("work", 0) if is_searched(written.task) else None,
+        "work_qubits": written.registers.get("work", 0) if _is_chain(written.task) else None,
         "record_bits": written.record_bits,
         "cx": written.cx,
         "depth": written.depth,
         "value": written.value,
+        "labels": written.answers,
+        "device_noise": outcome._foreign_noise if outcome else None,
         "answers": options.get("unknown_answers"),
         **{name: getattr(outcome, name) if outcome else None for name in names},
         "fidelity": fidelities.mean_fidelity if fidelities else None,
@@ -117,7 +140,7 @@ def _print(written: "Written", files: list[str]) -> None:
     if written.value is not None:
         solved = f"{objective.name} {probability(written.value, objective.on_value(settings.tol))}"
     work = None
-    if is_searched(task):
+    if _is_chain(task):
         count = written.registers.get("work", 0)
         work = f"{count}, reset before each use" if count else "none"
     print_fields(
@@ -128,9 +151,11 @@ def _print(written: "Written", files: list[str]) -> None:
             "qubits": f"{sum(written.registers.values())} ({registers})",
             "work qubits": work,
             "bits of the record": written.record_bits or None,
+            "data reads": _readings(written.answers or ()),
             "CNOTs": written.cx,
             "depth": written.depth,
             "attained" if is_searched(task) else "solved": solved,
+            "on a device with": outcome._foreign_noise if outcome else None,
             **(figures(task, outcome) if outcome else {}),
             "verdict": verdict,
             "written": ", ".join(files),

@@ -75,7 +75,7 @@ def _parameter(option: table.Option, optional: bool, ranges: bool) -> inspect.Pa
         "gates": "SET",
         "channels": "SET",
         "targets": "SET",
-        "noise": "CHANNEL",
+        **dict.fromkeys(("noise", *table.MEMORY_NOISES), "CHANNEL"),
         "prior": "WEIGHTS",
         "let": "NAME=NUMBER",
         "unknown": "NAME=RANGE",

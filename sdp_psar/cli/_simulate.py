@@ -22,7 +22,7 @@ from sdp_psar.families.metrics import DIAMOND, FIDELITY
 from sdp_psar.system.checks import whole_number
 from sdp_psar.system.display import probability, sample_mean
 from sdp_psar.system.errors import InputError
-from sdp_psar.task.options import TASK_OPTIONS
+from sdp_psar.task.options import DEVICE_NOISES, MEMORY_NOISES, TASK_OPTIONS
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, is_exact, is_noisy, is_searched, objective_of, target_of
@@ -41,14 +41,22 @@ def _compared(best: Result | None, name: str) -> str:
     return f"{name} {probability(best.value, accuracy(best))}{same}"
 
 
-def _other_noise(noise: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any] | None]:
-    """Fill in the noise that is no part of the task, and return the names that the task needs."""
+def set_aside(options: dict[str, Any], loaded: bool, noise: Any = None) -> dict[str, Any]:
+    """Take out of the options the device's noise that cannot enter the task, and add this `noise`.
+
+    Their names of numbers are filled in, and stay in the options only if the task needs them.
+    """
+    entering = DEVICE_NOISES if options["qubits"] else MEMORY_NOISES if options["ancilla"] else ()
+    aside = {x: options.pop(x) for x in DEVICE_NOISES if loaded or x not in entering}
+    aside = {name: x for name, x in (aside | {"noise": noise}).items() if x is not None}
+    if not (aside and (given := options["let"])):
+        return aside
     from sdp_psar.task.let import filled_in, names_in, read_let
 
-    given = options["let"]
-    elsewhere = names_in({"noise": noise}, None) - names_in(options, None)
-    rest = {name: value for name, value in given.items() if name not in elsewhere}
-    return filled_in({"noise": noise, "let": read_let(given)})["noise"], rest or None
+    elsewhere = names_in(aside, None) - names_in(options, None)
+    options["let"] = {name: value for name, value in given.items() if name not in elsewhere} or None
+    filled = filled_in(aside | {"let": read_let(given)})
+    return {name: filled[name] for name in aside}
 
 
 @with_options(*ALL_OPTIONS, optional_uses=True)
@@ -83,8 +91,8 @@ def simulate(
     if noise and under:
         raise InputError("with --load, --noise means the same as --under; give one of them")
     noise = noise or (under[0] if under and len(under) == 1 else under)
-    if noise and options["let"]:
-        noise, options["let"] = _other_noise(noise, options)
+    device = set_aside(options, bool(load), noise)
+    noise = device.pop("noise", None)
     task, settings = from_options(options | {"uses": 1} if options["uses"] is None else options)
     if load and (options["uses"] is not None or options["dim"] or protocol or task != Task(1)):
         raise InputError("--load takes the task and the protocol from the file; drop those options")
@@ -92,6 +100,10 @@ def simulate(
         raise InputError("give the number of uses with -N, or a saved protocol with --load")
     if under and not load:
         under_noise(task, noise)  # Bad noise is refused before the solve.
+    if device and not load:
+        from sdp_psar.strategies.density_circuit import foreign_noise
+
+        foreign_noise(task, device)
     whole_number("trials", trials, 1, 10**5)
     whole_number("shots", shots, 0)
     unusual = unusual_options(task, settings).keys() - {"seed", "noise", "let"}
@@ -102,7 +114,7 @@ def simulate(
     )
     name = protocol or ("paper" if is_papers else "solved")
 
-    trial = jobs.Trial(task, settings, name, trials, shots, load, save, noise)
+    trial = jobs.Trial(task, settings, name, trials, shots, load, save, noise, device)
     with jobs.early_worker() as worker, watching("protocol") as show:
         simulated = jobs.simulate(worker, trial, show)
     print_notices(simulated.notices)
@@ -118,7 +130,7 @@ def _document(simulated: "Simulated", settings: Settings) -> dict[str, Any]:
     best = simulated.best.value if simulated.best else None
     metric = objective_of(simulated.task).metric
     measured = dataclasses.asdict(outcome)
-    del measured["_measured"], measured["_accuracy"]
+    del measured["_measured"], measured["_accuracy"], measured["_foreign_noise"]
     if metric != FIDELITY:
         measured |= dict.fromkeys(("worst_fidelity", "mean_fidelity", "fidelity_error"))
     own = simulated.made_for.noise
@@ -126,6 +138,7 @@ def _document(simulated: "Simulated", settings: Settings) -> dict[str, Any]:
         "protocol": simulated.protocol,
         **{name: value for name, value in options.items() if name in TASK_OPTIONS},
         "protocol_noise": own.name if own else None,
+        "device_noise": outcome._foreign_noise,
         **measured,
         "answers": options.get("unknown_answers"),
         "passed": outcome.passed,
@@ -140,13 +153,14 @@ def figures(task: Task, outcome: "Simulation", foreign: bool = False) -> dict[st
 
     `foreign` says that the protocol ran under a noise that it was not made for.
     """
+    foreign = foreign or bool(outcome._foreign_noise)
     success = sample_mean(outcome.success_probability, outcome.probability_error)
     spread = f"from {outcome.lowest_probability:.7f} to {outcome.highest_probability:.7f}"
     first, *quality = figure_names(task) or ["success probability"]
     fields: dict[str, object] = {first: f"{success} ({spread})"}
     worst = "none" if outcome.worst_fidelity is None else f"{outcome.worst_fidelity:.9f}"
     mean = None
-    if outcome.mean_fidelity is not None and (is_noisy(task) or not is_exact(task)):
+    if outcome.mean_fidelity is not None and (foreign or is_noisy(task) or not is_exact(task)):
         mean = sample_mean(outcome.mean_fidelity, outcome.fidelity_error)
     if outcome._measured is not None:
         return fields | outcome._measured_text | {"answers": listed_answers(task)}
@@ -184,6 +198,7 @@ def _print(simulated: "Simulated", shots: int) -> None:
         "protocol": ", ".join([simulated.protocol, f"N={task.uses}", f"d={task.dim}", *words]),
         **listed(task),
         "under noise": other_noise.name if other_noise else None,
+        "on a device with": outcome._foreign_noise,
         **_figures(simulated),
         "memory dimension": outcome.memory_dimension,
         "probe": simulated.probe,

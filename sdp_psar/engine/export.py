@@ -12,7 +12,7 @@ from sdp_psar.system.version import VERSION
 from sdp_psar.task.options import TASK_OPTIONS
 from sdp_psar.task.records import to_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, is_searched, objective_of
+from sdp_psar.task.task import Task, bound_flag, is_searched, objective_of
 
 # The sparse matrix in three layouts, on its way to text.
 _BYTES_PER_ENTRY = 200
@@ -28,7 +28,7 @@ def export(task: Task, settings: Settings, path: Path) -> list[str]:
         raise InputError("the name of the exported file must end in .dat-s (sparse SDPA) or .cbf")
     lines, problem = _FORMATS[path.suffix.lower()]
     if is_searched(task):
-        raise InputError("--ancilla asks for a search, which has no program to export")
+        raise InputError(f"{bound_flag(task)} asks for a search, which has no program to export")
     if task.unknown:
         raise InputError("--unknown is solved on points that are refined, and has no one program")
     way = route(task, settings)

@@ -8,19 +8,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 from sdp_psar.system.errors import Objection
-from sdp_psar.task.options import OPTIONS
+from sdp_psar.task.device import UNBOUNDED
+from sdp_psar.task.options import MOST_QUBITS, OPTIONS
 from sdp_psar.task.task import Task, changed, ensemble_of, family_of, is_exact, objective_of
 
 if TYPE_CHECKING:
     from sdp_psar.models.model import Formulation
-    from sdp_psar.models.search import Search
+    from sdp_psar.models.search.model import Search
 
 _Remedies: TypeAlias = tuple[Mapping[str, object], ...]
-# The remedy that makes a search a program again.
-UNBOUNDED = {"ancilla": None, "record": OPTIONS["record"].default}
 # With more entries in a box, only a use or two fit in any case, and its diagrams are slow to build.
 _MOST_PERMUTED_ENTRIES = 64
 
@@ -73,13 +72,56 @@ class ProgramMethod(Method):
 
 
 class SearchMethod(Method):
-    """It gets the tasks that are `is_searched`. What it finds is attained, and never optimal."""
+    """It gets the tasks that have its `option`. What it finds is attained, and never optimal.
+
+    Attributes:
+        smallest: options that ask for a small search of this kind.
+        sizes: the flags that its cost grows with.
+    """
+
+    option: ClassVar[str]
+    smallest: ClassVar[Mapping[str, object]]
+    sizes: ClassVar[str]
 
     @abstractmethod
-    def search(self) -> Search: ...
+    def search(self) -> Search[Any]: ...
+
+    @abstractmethod
+    def _own_objection(self, task: Task) -> Objection | None: ...
 
     def preload(self, solver: str) -> None:
-        self.search().preload()
+        self.search().race()
+
+    def _not_for(self, what: str, *remedies: Mapping[str, object]) -> Objection:
+        return Objection(f"{OPTIONS[self.option].flag} is not for {what}", *remedies, UNBOUNDED)
+
+    def objection(self, task: Task) -> Objection | None:
+        from sdp_psar.strategies.exact_mean import has_exact_mean
+
+        objective, not_for = objective_of(task), self._not_for
+        if task.probability is None:
+            asked = "exact retrieval" if task.fidelity is None else "--fidelity"
+            return not_for(asked, {"probability": 1, "fidelity": None})
+        if objective.target.moments:
+            return not_for("--target estimate")
+        if not (objective.is_fidelity or task.rewards):
+            return not_for(f"--metric {task.metric}", {"metric": "fidelity"})
+        if task.storage != "adaptive":
+            why = "as its uses come one after another"
+            return not_for(f"--storage {task.storage}, {why}", {"storage": "adaptive"})
+        if task.covariant:
+            why = "as a small memory breaks the symmetry"
+            return not_for(f"--covariant, {why}", {"covariant": False})
+        if not has_exact_mean(task):
+            gates = f"{task.gates} gates at d={task.dim}"
+            boxes = f"--channels {task.channels}" if task.channels else gates
+            return not_for(f"{boxes}, only for finite sets, all qubit gates and phase gates")
+        if objective.equal:
+            asked = f"--probability {task.probability:.15g} that is equal for all boxes"
+            return not_for(asked, {"success": "average"})
+        if objective.worst and not ensemble_of(task).finite:
+            return not_for("the worst gate of a group", {"success": "average"})
+        return self._own_objection(task)
 
 
 class Theorem1(ProgramMethod):
@@ -247,41 +289,48 @@ class PicosComb(Comb):
 class Chain(SearchMethod):
     name, words, heading = "chain", "a search among circuits", "attained"
     legend = "“Attained” marks what a search found within the memory; a better protocol may exist."
+    option, smallest, sizes = "ancilla", {"ancilla": 2}, "--ancilla, --record"
 
-    def objection(self, task: Task) -> Objection | None:
-        from sdp_psar.strategies.exact_mean import has_exact_mean
-
-        def not_for(what: str, *remedies: Mapping[str, object]) -> Objection:
-            return Objection(f"--ancilla is not for {what}", *remedies, UNBOUNDED)
-
-        objective = objective_of(task)
-        if objective.can_fail:
-            asked = "exact retrieval" if task.fidelity is None else "--fidelity"
-            if task.probability is not None:
-                asked = f"--probability {task.probability:.15g}"
-            return not_for(asked, {"probability": 1, "fidelity": None})
-        if objective.target.moments:
-            return not_for("--target estimate")
-        if not (objective.is_fidelity or task.rewards):
-            return not_for(f"--metric {task.metric}", {"metric": "fidelity"})
-        if task.storage != "adaptive":
-            why = "as its uses come one after another"
-            return not_for(f"--storage {task.storage}, {why}", {"storage": "adaptive"})
-        if task.covariant:
-            why = "as a small memory breaks the symmetry"
-            return not_for(f"--covariant, {why}", {"covariant": False})
-        if not has_exact_mean(task):
-            gates = f"{task.gates} gates at d={task.dim}"
-            boxes = f"--channels {task.channels}" if task.channels else gates
-            return not_for(f"{boxes}, only for finite sets, all qubit gates and phase gates")
-        if objective.worst and not ensemble_of(task).finite:
-            return not_for("the worst gate of a group", {"success": "average"})
+    def _own_objection(self, task: Task) -> Objection | None:
+        if task.wait_noise and ensemble_of(task).shape.returned.bit_count() != 1:
+            reason = "--wait-noise acts on qubits, and what comes back from this box is none"
+            return Objection(reason, {"wait_noise": None})
         return None
 
-    def search(self) -> Search:
+    def search(self) -> Search[Any]:
         from sdp_psar.models.chain.model import ChainSearch
 
         return ChainSearch()
+
+
+class Device(SearchMethod):
+    name, words, heading = "device", "a search among small circuits", "circuit"
+    legend = "“Circuit” marks what a search attained within the qubits and CNOTs. It is no optimum."
+    option, smallest, sizes = "qubits", {"qubits": 2, "cnots": 4}, "--qubits, --cnots"
+
+    def _own_objection(self, task: Task) -> Objection | None:
+        sent, returned, inputs, outputs = ensemble_of(task).shape
+        sides = (
+            {"box": sent}
+            if objective_of(task).target.classical
+            else {"box": sent, "input": inputs, "output": outputs}
+        )
+        if sent != returned:
+            return self._not_for(f"a box that takes dimension {sent} and returns {returned}")
+        for what, side in sides.items():
+            if side.bit_count() != 1 or not 2 <= side <= 2**MOST_QUBITS:
+                return self._not_for(
+                    f"dimension {side} of the {what}, only for 1 to {MOST_QUBITS} qubits"
+                )
+        what, side = max(sides.items(), key=lambda pair: pair[1])
+        if (needed := side.bit_length() - 1) > (task.qubits or 0):
+            return Objection(f"the {what} alone takes {needed} qubits", {"qubits": needed})
+        return None
+
+    def search(self) -> Search[Any]:
+        from sdp_psar.models.device.model import DeviceSearch
+
+        return DeviceSearch()
 
 
 # The smallest first: of those that the options select, the first with no objection is taken.
@@ -295,6 +344,7 @@ METHODS: tuple[Method, ...] = (
     Comb(),
     PicosComb(),
     Chain(),
+    Device(),
 )
 # For the words of a result, which are the same for all methods of one name.
 BY_NAME: dict[str, Method] = {method.name: method for method in METHODS}

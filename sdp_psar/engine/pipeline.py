@@ -24,6 +24,7 @@ from sdp_psar.system.errors import AmbiguousError, PsarError, TooLargeError
 from sdp_psar.system.progress import Progress
 from sdp_psar.system.resources import peak_memory, usable_cores
 from sdp_psar.system.version import VERSION
+from sdp_psar.task.device import UNBOUNDED
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import changed, ensemble_of, family_of, is_exact, objective_of
 
@@ -114,7 +115,7 @@ def _unbounded_optimum(way: Route, limits: Limits, progress: Progress) -> float 
     seconds = min(limits.seconds_left() or math.inf, _BOUND_SECONDS)
     settings = Settings(time_limit=seconds, memory_limit=way.settings.memory_limit, threads=1)
     try:
-        unbounded = route(changed(way.task, ancilla=None, record=1), settings)
+        unbounded = route(changed(way.task, **UNBOUNDED), settings)
         if unbounded.size.entries > _CHEAP_ENTRIES or way.task.uses > _CHEAP_USES:
             return None
         progress("solving for a memory without a bound")

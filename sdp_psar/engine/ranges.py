@@ -21,6 +21,7 @@ from sdp_psar.families.ranges.range_set import RangeFamily
 from sdp_psar.families.ranges.rules import Rule
 from sdp_psar.families.ranges.varying import GENERIC
 from sdp_psar.models.figures import judged
+from sdp_psar.models.search.boxes import on_nodes
 from sdp_psar.strategies.over_range import worst_places
 from sdp_psar.system.errors import AmbiguousError, TooLargeError
 from sdp_psar.system.progress import Progress
@@ -36,8 +37,6 @@ from sdp_psar.task.task import (
 
 # A mean that has not settled after so many solves has a kink, and never will.
 _MOST_ROUNDS, _MOST_MEANS = 60, 4
-# A search is run once, so for a worst case it gets so many times the nodes that fix a figure.
-_SEARCH_FINENESS = 3
 _WHOLE_CURVE = (
     "a success probability that is equal on a range stays equal as far as the boxes continue "
     "smoothly, so for exact retrieval a narrow range is no better than a wide one; "
@@ -143,19 +142,20 @@ def _checks(run: OnPoints, score: float) -> dict[str, float]:
 
 def _searched(way: Route, solve: Callable[[Route], Solution]) -> Solution:
     """Whatever the nodes, the value is what the protocol does on the whole range."""
-    objective, varying = objective_of(way.task), varying_of(way.task)
-    degrees = varying.degrees
-    rule = varying.nodes(degrees)
-    if objective.worst:
-        rule = varying.grid(
-            [degree * (_SEARCH_FINENESS if len(degrees) == 1 else 1) for degree in degrees]
-        )
-    solution = solve(_on(way, rule))
+    objective = objective_of(way.task)
+    solution = solve(dataclasses.replace(way, task=on_nodes(way.task)).fitting())
     if solution.found is None or solution.result.value is None:
         return solution
-    run, _ = _fresh(solution, degrees)
-    value = objective.value(objective.combined(run.figures()[1], ensemble_of(run.task).prior))
-    checks = {} if objective.worst else {"fresh points": abs(value - solution.result.value)}
+    run, _ = _fresh(solution, varying_of(way.task).degrees)
+    chances, scores = run.figures()
+    shares = ensemble_of(run.task).prior * chances
+    value = objective.value(objective.combined(scores, shares / shares.sum()))
+    lacking = objective.on_value(1 - shares.sum() / (objective.probability or 1))
+    checks = (
+        {}
+        if objective.worst
+        else {"fresh points": max(abs(value - solution.result.value), lacking)}
+    )
     if checks and not checks["fresh points"] <= objective.on_value(ACCEPTED * way.settings.tol):
         message = "the mean over this range could not be computed to --tol; try a larger one"
         return Solution(way, unsolved(way, "inaccurate", message))

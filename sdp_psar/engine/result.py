@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sdp_psar.system.checks import require_format
 from sdp_psar.system.display import html_fields, probability, upper_bound
 from sdp_psar.system.errors import PsarError
+from sdp_psar.task.options import DEVICE_NOISES
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, boxes_of, is_searched, objective_of
@@ -48,9 +49,9 @@ class Result:
     Attributes:
         task: the task as solved; for model "lp" it is parallel and covariant. Gates that were
             moved onto a relation stand here as moved.
-        status: "optimal" if the returned point passed our own checks. With an `ancilla` it is
-            "attained": a search found a protocol with this value, and a better one may exist.
-            Otherwise "inaccurate",
+        status: "optimal" if the returned point passed our own checks. With an `ancilla` or
+            `qubits` it is "attained": a search found a protocol with this value, and a better one
+            may exist. Otherwise "inaccurate",
             "iteration_limit", "time_limit", "memory_limit", "solver_error", "crashed",
             "ambiguous" (the input is too close to a jump) or "refused" (in a batch, when a
             solver is missing).
@@ -59,10 +60,10 @@ class Result:
             `metric` it is that figure: for "diamond", the least half diamond distance. With
             `rewards` it is the reward, and for an estimate the least mean error.
         at_most: for rounded or measured channels whose optimum can jump, a bound on the value of
-            every set within their precision. A result that is "ambiguous" can have it too. With
-            an `ancilla` it is the optimum for a memory without a bound, where that is cheap.
+            every set within their precision. A result that is "ambiguous" can have it too. For
+            a search it is the optimum with a perfect memory of any size, where that is cheap.
         dual_value: a bound that no strategy passes, from the dual program.
-        success_probability: that of the strategy found.
+        success_probability: that of the strategy found. A search may pass the `probability` asked.
         fidelity: its fidelity given success: the least for equal success, and otherwise the mean.
         gate_probabilities: the success probability of each gate of a finite set.
         gate_fidelities: the fidelity of each, or None where there is no success.
@@ -206,7 +207,8 @@ def at_most_in_words(result: Result) -> str | None:
     if result.at_most is None:
         return None
     if is_searched(result.task):
-        return f"{upper_bound(result.at_most)}, with a memory of any size"
+        is_noisy = any(getattr(result.task, name) for name in DEVICE_NOISES)
+        return f"{upper_bound(result.at_most)}, with a {'perfect ' * is_noisy}memory of any size"
     return f"{upper_bound(result.at_most)}, for any input within the precision"
 
 

@@ -11,13 +11,29 @@ from sdp_psar.conic.judge import ACCEPTED
 from sdp_psar.conic.solvers import catalogue
 from sdp_psar.engine.advice import Adviser, flags, in_words
 from sdp_psar.engine.attempts import fitting_solvers
-from sdp_psar.engine.methods import BY_NAME, METHODS, UNBOUNDED, Method, ProgramMethod, SearchMethod
+from sdp_psar.engine.methods import BY_NAME, METHODS, Device, Method, ProgramMethod, SearchMethod
 from sdp_psar.models.model import Formulation
 from sdp_psar.system.errors import MeaninglessError, Objection
 from sdp_psar.system.resources import memory_budget, require_address_space, too_large
-from sdp_psar.task.options import COMPARED, OPTIONS, SETTING_OPTIONS
+from sdp_psar.task.device import UNBOUNDED
+from sdp_psar.task.options import (
+    COMPARED,
+    DEFAULT_STARTS,
+    MEMORY_NOISES,
+    MOST_QUBITS,
+    OPTIONS,
+    SETTING_OPTIONS,
+)
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, ensemble_of, family_of, is_searched, objective_of, with_answers
+from sdp_psar.task.task import (
+    Task,
+    bound_flag,
+    ensemble_of,
+    family_of,
+    is_searched,
+    objective_of,
+    with_answers,
+)
 
 # Python with NumPy and SciPy, and no solver.
 _SEARCH_PROCESS_BYTES = 1.5e8
@@ -127,6 +143,10 @@ class ProgramRoute(Route):
 class SearchRoute(Route):
     method: SearchMethod
 
+    @functools.cached_property
+    def posed(self) -> Task:
+        return self.task
+
     def footprint(self, presolve: bool) -> Footprint:
         return self.method.search().footprint(self.task)
 
@@ -142,7 +162,7 @@ class SearchRoute(Route):
         """A search holds many copies of its protocol, so that fits if the search does."""
 
     def _advice(self) -> str:
-        return "try a smaller --ancilla, --record or N"
+        return f"try a smaller {self.method.sizes} or N"
 
 
 def route(task: Task, settings: Settings) -> Route:
@@ -159,6 +179,14 @@ def route(task: Task, settings: Settings) -> Route:
     offers = Adviser(task, settings, _answer).offers(way.remedies)
     advice = ", or ".join(map(in_words, offers))
     raise MeaninglessError(f"{way.reason}; {advice}" if advice else way.reason)
+
+
+def way_to_small_circuit(task: Task) -> str | None:
+    """Say which options would search among small circuits for this task, if any would."""
+    small = UNBOUNDED | dict(Device.smallest) | {x: getattr(task, x) for x in MEMORY_NOISES}
+    adviser = Adviser(task, Settings(), _answer_in_memory)
+    found = (adviser.completed(small | {"qubits": x}) for x in range(2, MOST_QUBITS + 1))
+    return next(map(in_words, filter(None, found)), None)
 
 
 def _answer(task: Task, settings: Settings) -> Objection | str:
@@ -211,6 +239,9 @@ def _without_uses(task: Task, settings: Settings) -> Route | Objection:
 
 
 def _chosen(task: Task, settings: Settings) -> Route | Objection:
+    if settings.starts != DEFAULT_STARTS and not (task.qubits or task.ancilla):
+        reason = "--starts is the effort of a search, which needs --qubits or --ancilla"
+        return Objection(reason, {"starts": DEFAULT_STARTS})
     choose = _search if is_searched(task) else _program if task.uses else _without_uses
     way = choose(task, settings)
     if isinstance(way, ProgramRoute) and settings.solver != "auto":
@@ -219,23 +250,28 @@ def _chosen(task: Task, settings: Settings) -> Route | Objection:
 
 
 def _search(task: Task, settings: Settings) -> Route | Objection:
-    (method,) = (each for each in METHODS if isinstance(each, SearchMethod))
+    (method,) = (x for x in METHODS if isinstance(x, SearchMethod) and getattr(task, x.option))
     if objection := method.objection(task) or ensemble_of(task).objection():
         return objection
     for name in ("model", "frontend", "solver", "presolve"):
         option, value = OPTIONS[name], getattr(settings, name)
         if value not in (option.default, method.name):
             given = "--no-presolve" if option.kind is bool else f"{option.flag} {value}"
-            reason = f"--ancilla is not for {given}, as a search solves no SDP"
+            why = (
+                ""
+                if isinstance(BY_NAME.get(value), SearchMethod)
+                else ", as a search solves no SDP"
+            )
+            reason = f"{bound_flag(task)} is not for {given}{why}"
             return Objection(reason, {name: option.default}, UNBOUNDED)
     return SearchRoute(task, settings, method)
 
 
 def _program(task: Task, settings: Settings) -> Route | Objection:
     other_method = {"model": "auto"}, {"frontend": "cvxpy"}
-    if isinstance(BY_NAME.get(settings.model), SearchMethod):
-        reason = f"model {settings.model} searches within a bounded memory, so it needs --ancilla"
-        return Objection(reason, {"ancilla": 2}, {"model": "auto"})
+    if isinstance(asked := BY_NAME.get(settings.model), SearchMethod):
+        reason = f"model {asked.name} is {asked.words}, so it needs {OPTIONS[asked.option].flag}"
+        return Objection(reason, asked.smallest, {"model": "auto"})
     if objection := _meaningless(task, settings):
         return objection
     offered = [

@@ -7,7 +7,7 @@ from sdp_psar.conic.solvers.run import Limits
 from sdp_psar.engine.result import Result
 from sdp_psar.engine.route import SearchRoute
 from sdp_psar.models.figures import Figures, judged
-from sdp_psar.models.search import Found
+from sdp_psar.models.search.model import Found
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.system.progress import Progress
 from sdp_psar.task.task import Task, family_of, objective_of
@@ -18,12 +18,14 @@ def searched(
 ) -> tuple[Result, Protocol | None]:
     """A limit ends the search with the best protocol so far."""
     began = time.perf_counter()
-    found = way.method.search().run(way.task, way.settings.seed, limits, progress)
+    found = way.method.search().run(way.task, way.settings, limits, progress)
     protocol, value = found.protocol, found.protocol.value
     assert value is not None, "the simulator has run it"
     objective = objective_of(way.task)
     missed = (value - objective.value(found.score)) / (objective.best - objective.poorest)
     checks = {"physical": protocol.physical_violation(), "attained": abs(missed)}
+    success, asked = protocol._exact_figures(way.task)[0], objective.probability or 1
+    checks["probability"] = max(0.0, 1 - success / asked)
     notices, stopped = list(blank.notices), ""
     if found.stopped_at:
         limit = "time" if limits.expired() else "iteration"
@@ -50,20 +52,20 @@ def searched(
         status="attained",
         message=stopped,
         value=value,
-        **_figures(way.task, found, value)._asdict(),
+        **_figures(way.task, found, success if objective.can_fail else 1.0, value)._asdict(),
         memory_dimension=protocol.memory_dimension,
     )
     return attained, protocol
 
 
-def _figures(task: Task, found: Found, value: float) -> Figures:
+def _figures(task: Task, found: Found, success: float, value: float) -> Figures:
     """Add what each member of a finite set gets."""
     family = family_of(task)
     if not family.ensemble.finite:
-        return Figures(1.0, value)
+        return Figures(success, value)
     members = family.ensemble.members_as_given()
     _, figures = judged(family, members, found.retrieved, found.score)
     assert figures is not None, "a finite set has figures"
     return figures._replace(
-        success_probability=1.0, fidelity=value if family.objective.is_fidelity else None
+        success_probability=success, fidelity=value if family.objective.is_fidelity else None
     )

@@ -16,7 +16,15 @@ from sdp_psar.proofs.verifier.verify import shown_by
 from sdp_psar.system.errors import InputError, PsarError, TooLargeError
 from sdp_psar.system.progress import Progress
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, changed, ensemble_of, is_noisy, is_searched, objective_of
+from sdp_psar.task.task import (
+    Task,
+    bound_flag,
+    changed,
+    ensemble_of,
+    is_noisy,
+    is_searched,
+    objective_of,
+)
 
 # Bounds are rounded outward to this denominator, which is finer than any solver's accuracy.
 _DIGITS = 10**13
@@ -27,7 +35,7 @@ _NARROW = 100
 def provable(task: Task) -> tuple[StatedTask, str]:
     """Return the task in exact numbers with the method that proves it, or say why none does."""
     if is_searched(task):
-        raise InputError("--ancilla cannot be certified, as a search proves no optimum")
+        raise InputError(f"{bound_flag(task)} cannot be certified, as a search proves no optimum")
     if task.unknown:
         raise InputError("--unknown cannot be certified, as a range is checked only on points")
     if task.rewards or not task.uses:

@@ -17,6 +17,7 @@ from numpy.lib import format as npy
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.protocols._matlab import LARGER_MACHINE, MAT_TITLE, read_mat, write_mat
 from sdp_psar.strategies.chain import ChainProtocol
+from sdp_psar.strategies.device import DeviceProtocol
 from sdp_psar.strategies.discarding import DiscardingProtocol
 from sdp_psar.strategies.matrices import MatrixProtocol
 from sdp_psar.strategies.process import ProcessProtocol
@@ -35,7 +36,14 @@ from sdp_psar.task.task import objective_of
 FORMAT_VERSION = 5
 _KINDS: dict[str, type[Protocol]] = {
     kind._name_in_files: kind
-    for kind in (MatrixProtocol, WalkProtocol, ProcessProtocol, DiscardingProtocol, ChainProtocol)
+    for kind in (
+        MatrixProtocol,
+        WalkProtocol,
+        ProcessProtocol,
+        DiscardingProtocol,
+        ChainProtocol,
+        DeviceProtocol,
+    )
 }
 
 # Near the start of a file, these tell one of ours from a user's own .npz or .mat file.

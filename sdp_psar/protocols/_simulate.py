@@ -12,6 +12,8 @@ from sdp_psar.families.metrics import DIAMOND
 from sdp_psar.protocols._simulation import Simulation
 from sdp_psar.protocols._verdict import failures
 from sdp_psar.strategies.boxes import under_noise
+from sdp_psar.strategies.circuits.qubit_order import goes_by_qubits
+from sdp_psar.strategies.density_circuit import foreign_noise, on_device
 from sdp_psar.strategies.factors import factor
 from sdp_psar.strategies.over_range import by_member, worst_places
 from sdp_psar.strategies.protocol import Protocol
@@ -35,24 +37,47 @@ _STREAM = 0x51D
 
 
 def simulate(
-    protocol: Protocol, *, trials: int = 20, shots: int = 0, seed: int = 0, noise: object = None
+    protocol: Protocol,
+    *,
+    trials: int = 20,
+    shots: int = 0,
+    seed: int = 0,
+    noise: object = None,
+    cnot_error: float | None = None,
+    idle_noise: object = None,
+    wait_noise: object = None,
 ) -> Simulation:
     """Run a protocol on random gates of its family, or equally often on each of a finite set.
 
     A range is integrated, on other points than the solve had.
     `noise` follows each use, and is given as for a `Task`. By default it is that of the task.
+
+    With `cnot_error`, `idle_noise` or `wait_noise`, its circuit is run on a device that has this
+    noise, in place of any that its task names. That needs Qiskit.
+
+    Raises:
+        TooLargeError: the circuit is too large to be run with noise.
     """
     require_kind(protocol, Protocol, "what is simulated")
     whole_number("trials", trials, 1, 10**5)
     whole_number("shots", shots, 0)
     generator = np.random.default_rng([_STREAM, whole_number("seed", seed, 0)])
+    of_device = {"cnot_error": cnot_error, "idle_noise": idle_noise, "wait_noise": wait_noise}
+    if foreign := foreign_noise(protocol.task, of_device):
+        own, circuit = protocol.task, protocol.circuit()
+        running = on_device(own, circuit, goes_by_qubits(own), foreign, trials)
+        protocol = dataclasses.replace(running, dimension=protocol.memory_dimension)
     task = protocol.task if noise is None else under_noise(protocol.task, noise)
     if task.unknown:
         task = _on_fresh_points(protocol, task)
     ensemble = ensemble_of(task)
     chois = _chois(protocol, task, ensemble.boxes(trials, generator))
+    # The fidelity of a channel is that of a maximally entangled input.
+    is_clean = is_exact(task) and not (is_noisy(task) or protocol._foreign_noise)
     # A set's members come round again, and only the random inputs differ.
-    samples = [_trial(task, pair, generator) for pair in chois * math.ceil(trials / len(chois))]
+    samples = [
+        _trial(task, pair, generator, is_clean) for pair in chois * math.ceil(trials / len(chois))
+    ]
     probabilities, overlaps = np.array(samples).T
     weights = np.resize(ensemble.prior, len(samples))
     mean, overlap = (float(np.average(x, weights=weights)) for x in (probabilities, overlaps))
@@ -66,8 +91,8 @@ def simulate(
         mean_fidelity = min(1.0, overlap / mean)
         fidelity_error = _standard_error(task, (overlaps - overlap / mean * probabilities) / mean)
     probability_error = _standard_error(task, probabilities)
-    if (exact_mean := protocol._mean_over_group(task)) is not None:
-        mean_fidelity, fidelity_error, probability_error = exact_mean, 0.0, 0.0
+    if (means := protocol._means_over_group(task)) is not None:
+        (mean, mean_fidelity), fidelity_error, probability_error = means, 0.0, 0.0
     objective, measured = objective_of(task), _measured(task, chois)
     answers = None
     if objective.target.classical:
@@ -95,6 +120,7 @@ def simulate(
         successes=int(generator.binomial(shots, min(mean, 1.0))),
         failures=(),
         _measured=None if measured is None else (objective.name, measured),
+        _foreign_noise=protocol._foreign_noise,
         _accuracy=objective.on_value(DEFAULT_TOLERANCE),
     )
     reasons = failures(protocol, task, outcome, chois, generator)
@@ -132,13 +158,12 @@ def _chois(protocol: Protocol, task: Task, boxes: Sequence[Array]) -> list[tuple
 
 
 def _trial(
-    task: Task, chois: tuple[Array, Array], generator: np.random.Generator
+    task: Task, chois: tuple[Array, Array], generator: np.random.Generator, is_clean: bool
 ) -> tuple[float, float]:
     """Return the success probability on one input, and that times the fidelity."""
     shape = ensemble_of(task).shape
     state = generator.normal(size=(shape.input, shape.input, 2)) @ np.array([1, 1j])
-    if is_noisy(task) or not is_exact(task):
-        # The fidelity of a channel is that of a maximally entangled input.
+    if not is_clean:
         state = np.eye(shape.input)
     on_input = np.kron(np.eye(shape.output), state.T / np.linalg.norm(state))
     output, best = (on_input @ choi @ on_input.conj().T for choi in chois)

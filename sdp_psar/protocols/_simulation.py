@@ -19,7 +19,7 @@ class Simulation:
         mean_fidelity: the fidelity given success, over all the trials.
         probability_error: the standard error of `success_probability`, and `fidelity_error` that
             of `mean_fidelity`. Both are 0 for a finite set, and None after one random gate.
-            With a bounded memory the mean over a group is exact too, and not from the trials.
+            For what a search found, the mean over a group is exact too, and not from the trials.
         half_diamond_distance: for that metric: the largest over the members, or the mean.
         reward: with `rewards`: the worst member's, or the mean.
         mean_error: for an estimate, in its metric.
@@ -50,6 +50,7 @@ class Simulation:
     # The words and the value of the task's metric, if that is not the fidelity.
     _measured: tuple[str, float] | None = None
     _accuracy: float = DEFAULT_TOLERANCE
+    _foreign_noise: str | None = None
 
     @property
     def _measured_text(self) -> dict[str, str]:

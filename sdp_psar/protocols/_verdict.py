@@ -15,7 +15,7 @@ from sdp_psar.strategies.statements import knows_metric
 from sdp_psar.system.errors import InputError
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, family_of, is_exact, is_noisy, objective_of
+from sdp_psar.task.task import Task, family_of, is_exact, is_noisy, is_searched, objective_of
 
 # How often a sampled mean may fail a correct protocol, and the widest interval that is a check.
 _FALSE_ALARM = 1e-4
@@ -44,12 +44,14 @@ def failures(
         yield from broken
         if is_exact(task) and not broken:
             yield from _another_channel(chois)
-    if protocol.name in _KNOWN:
+    if protocol.name in _KNOWN and not protocol._foreign_noise:
         yield from _missed_by_known(protocol, task, outcome, generator)
 
 
 def _promises_anything(protocol: Protocol, task: Task) -> bool:
     """A protocol promises nothing under noise that it was not made for."""
+    if protocol._foreign_noise:
+        return False
     if not (is_noisy(task) or is_noisy(protocol.task)):
         return True
     has_a_figure = protocol.name == "solved" or protocol.value is not None or not is_exact(task)
@@ -141,7 +143,9 @@ def _missed_figures(protocol: Protocol, outcome: Simulation) -> Iterator[str]:
     if not each:
         fidelity_margin = _margin(outcome.fidelity_error, outcome.trials)
     if probability is not None:
-        error = abs(outcome.success_probability - probability)
+        error = probability - outcome.success_probability
+        if not is_searched(task):  # What a search found may succeed more often.
+            error = abs(error)
         if error > probability_margin:
             yield f"its success probability misses {probability:.7g} by {error:.1e}"
     if fidelity - seen > fidelity_margin:

@@ -2,13 +2,15 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
+from sdp_psar.engine.route import way_to_small_circuit
 from sdp_psar.protocols import (
     Protocol,
     Simulation,
@@ -40,7 +42,7 @@ from sdp_psar.strategies.circuits.blocks import (
 from sdp_psar.strategies.circuits.generic import require_small_group
 from sdp_psar.strategies.circuits.isometries import qubits_for
 from sdp_psar.strategies.circuits.ladder_plan import Ladder
-from sdp_psar.strategies.circuits.qasm import MARKER, VERSIONS, from_qasm, to_qasm
+from sdp_psar.strategies.circuits.qasm import MARKER, VERSIONS, answers_in, from_qasm, to_qasm
 from sdp_psar.strategies.circuits.qubit_order import (
     SAME_CHANNEL,
     goes_by_qubits,
@@ -48,23 +50,26 @@ from sdp_psar.strategies.circuits.qubit_order import (
     is_member,
     placed,
 )
+from sdp_psar.strategies.density_circuit import foreign_noise, on_device
+from sdp_psar.strategies.device import DeviceProtocol
+from sdp_psar.strategies.found import FoundProtocol
 from sdp_psar.strategies.ladder_device import LadderDevice
 from sdp_psar.strategies.process import NOT_A_CIRCUIT
-from sdp_psar.system.errors import InputError
+from sdp_psar.system.errors import InputError, TooLargeError
 from sdp_psar.system.files import replacing, require_replaceable
 from sdp_psar.system.progress import Progress
 from sdp_psar.system.thresholds import PROTOCOL_ERROR
 from sdp_psar.task.ranges import holds_unknown
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, changed, ensemble_of, is_searched
+from sdp_psar.task.task import Task, bound_flag, changed, ensemble_of, is_searched
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 _TRIALS = 20
-_NEEDS_RESETS = (
-    "--no-reset is not for --ancilla, whose circuit resets its work qubits to use them again"
-)
+# With an error of 0.5% on each, so many CNOTs cost a tenth of the fidelity.
+_MANY_CNOTS = 20
+_NEEDS_RESETS = "--no-reset is not for {}, whose circuit resets qubits to use them again"
 _FOREIGN = "--gate is not among those of the task, and the figures hold only for those"
 _IN_RANGE = "the figures are those of the whole range; whether --gate lies in it is not checked"
 _BY_QUBITS = "qubit order: the first qubit of a register is a gate's first, the control of CNOT"
@@ -74,7 +79,10 @@ _UNREAD = "the circuit was run as built, since Qiskit would be slow to read so l
 
 @dataclass(frozen=True)
 class Order:
-    """What `psar circuit` was asked for. With `load`, the task is that of the file."""
+    """What `psar circuit` was asked for. With `load`, the task is that of the file.
+
+    `device` has the options of a device's noise that the circuit is not made for.
+    """
 
     task: Task
     settings: Settings
@@ -85,11 +93,15 @@ class Order:
     trials: int | None
     reset: bool = True
     qasm_version: int = 3
+    device: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Written:
-    """`value` is the solved one. `outcome` is None if the circuit is too large to run."""
+    """`value` is the solved one. `outcome` is None if the circuit is too large to run.
+
+    `answers` has the label that each number in `data` stands for, unless that is the number itself.
+    """
 
     task: Task
     value: float | None
@@ -99,6 +111,7 @@ class Written:
     depth: int
     outcome: Simulation | None
     record_bits: int = 0
+    answers: list[int] | None = None
 
 
 def write(worker: Worker, order: Order, on_tick: Tick) -> Written:
@@ -171,7 +184,8 @@ def _written(order: Order, progress: Progress) -> Written:
     if task.storage == "general" and task.uses:
         raise InputError(NOT_A_CIRCUIT)
     if not order.reset and (is_searched(task) or (loaded and loaded._needs_resets)):
-        raise InputError(_NEEDS_RESETS)
+        raise InputError(_NEEDS_RESETS.format(bound_flag(task)))
+    foreign = foreign_noise(task, order.device)
     gate, gate_notices = _gate(order, task)
     by_qubits = goes_by_qubits(task, gate)
     # Opened first, so that a path that cannot be written is refused before the solve.
@@ -198,44 +212,61 @@ def _written(order: Order, progress: Progress) -> Written:
         progress("running the circuit")
         text = order.out.read_text(encoding="utf-8") if order.out else text
         slow_to_read = order.qasm_version == 3 and counted.size() > MOST_GATES_TO_READ
-        unread = whole if slow_to_read else None
-        if unread is not None:
-            notices += (_UNREAD,)
-        running: Protocol
-        if isinstance(protocol, ChainProtocol):
-            read = from_qasm(text, order.qasm_version) if unread is None else unread
-            running = read_chain(read, protocol, by_qubits)
-        else:
-            nothing = np.zeros((0, 0))
-            running = CircuitProtocol(
-                source.name,
-                task,
-                (),
-                nothing,
-                nothing,
-                value=source.value,
-                text=text,
-                qasm_version=order.qasm_version,
-                sparse=bool(ladder),
-                by_qubits=by_qubits,
-                unread=unread,
-            )
-        outcome = _run(running, protocol, order.trials or min(trials, _TRIALS), order.settings.seed)
+        notices += (_UNREAD,) * slow_to_read
+        read = whole if slow_to_read else from_qasm(text, order.qasm_version)
+        read.metadata = circuit.metadata  # The text has it as a comment.
+        trials, seed = order.trials or min(trials, _TRIALS), order.settings.seed
+        outcome = _run(_running(read, source, task, by_qubits), protocol, trials, seed)
+        if foreign and outcome.passed:
+            try:
+                noisy = on_device(task, read, by_qubits, foreign, trials)
+                outcome = simulate(noisy, trials=trials, seed=seed)
+            except TooLargeError as error:  # The file stands, but no figure may pass for noisy.
+                outcome, notices = None, (*notices, error.message)
+    is_synthesised = not (ladder or isinstance(protocol, DeviceProtocol))
+    if is_synthesised and cnots(counted) > _MANY_CNOTS and (way := way_to_small_circuit(task)):
+        notices += (
+            f"{cnots(counted)} CNOTs are many for a noisy device, as --cnot-error would show; "
+            f"to search among smaller circuits, {way}",
+        )
     registers = {each.name: len(each) for each in circuit.qregs}
     if any(side > 2 and side.bit_count() == 1 for side in ensemble_of(task).shape[:3]):
         notices += (_BY_QUBITS if by_qubits else _AS_ARRAYS,)
     notices = tuple(dict.fromkeys((*notices, *gate_notices)))
     bits = sum(len(each) for each in circuit.cregs if each.name == "record")
     sizes = cnots(counted), counted.depth()
-    return Written(task, source.value, notices, registers, *sizes, outcome, bits)
+    return Written(
+        task, source.value, notices, registers, *sizes, outcome, bits, answers_in(circuit)
+    )
+
+
+def _running(read: "QuantumCircuit", source: _Source, task: Task, by_qubits: bool) -> Protocol:
+    """Return the circuit that was read back as a protocol, which claims the value of its source."""
+    if isinstance(source.protocol, ChainProtocol):
+        return read_chain(read, source.protocol, by_qubits)
+    if isinstance(source.protocol, DeviceProtocol):
+        return dataclasses.replace(on_device(task, read, by_qubits, {}, 0), value=source.value)
+    nothing = np.zeros((0, 0))
+    return CircuitProtocol(
+        source.name,
+        task,
+        (),
+        nothing,
+        nothing,
+        value=source.value,
+        read=read,
+        sparse=bool(source.ladder),
+        by_qubits=by_qubits,
+    )
 
 
 def _affordable_trials(circuit: "QuantumCircuit", source: _Source) -> int:
     if source.ladder:
         return sparse_trials(circuit, source.ladder.amplitudes)
-    # A chain is read step by step, which takes about as long as the synthesis did.
-    is_chain = isinstance(source.protocol, ChainProtocol)
-    return _TRIALS if is_chain or fits(circuit, source.task) else 0
+    # A chain is read step by step, which takes about as long as the synthesis did. The other
+    # kind that a search finds is small.
+    is_found = isinstance(source.protocol, FoundProtocol)
+    return _TRIALS if is_found or fits(circuit, source.task) else 0
 
 
 def _run(running: Protocol, protocol: Protocol | None, trials: int, seed: int) -> Simulation:

@@ -40,8 +40,9 @@ from sdp_psar.system.errors import InputError, MeaninglessError, TooLargeError
 from sdp_psar.system.text import one_line
 from sdp_psar.task.boxes import is_exclusion, merges_gates, names_a_group
 from sdp_psar.task.continuous import continuous
+from sdp_psar.task.device import read_memory_noises
 from sdp_psar.task.let import filled_in, names_in, read_let, require_used
-from sdp_psar.task.options import COMPARED, OPTIONS, refuse_range, several
+from sdp_psar.task.options import COMPARED, MEMORY_NOISES, OPTIONS, refuse_range, several
 from sdp_psar.task.ranges import holds_unknown
 from sdp_psar.task.records import from_options
 from sdp_psar.task.settings import Settings
@@ -210,6 +211,7 @@ def _case(options: dict[str, Any], read: Callable[..., Any], folder: Path) -> Ca
     if text := fixed("noise"):
         returned = ensemble_of(from_options(options | {"noise": None})[0]).shape.returned
         options["noise"] = read(read_noise, text, dim=returned, precision=precision)
+    options |= read_memory_noises(options, precision, folder)
     task, settings = from_options(options)
     automatic = settings.model == "auto"
     way = route(task, settings)
@@ -264,9 +266,9 @@ def _values(name: str, value: Any) -> list[Any]:
         )
         is_swept = isinstance(value, list | tuple) and all(map(_is_channel_set, value))
         return list(value) if is_swept else [value]
-    if name in ("gates", "noise"):
+    if name in ("gates", "noise", *MEMORY_NOISES):
         is_swept = isinstance(value, list | tuple) and all(
-            _is_whole(item) or (name == "noise" and is_channel(item)) for item in value
+            _is_whole(item) or (name != "gates" and is_channel(item)) for item in value
         )
         return list(value) if is_swept else [value]
     value = python_scalar(value)

@@ -20,6 +20,8 @@ from sdp_psar.system.errors import InputError
 from sdp_psar.system.files import replacing, require_replaceable
 from sdp_psar.system.progress import Progress
 from sdp_psar.system.resources import address_space_limit
+from sdp_psar.task.device import UNBOUNDED
+from sdp_psar.task.options import DEFAULT_STARTS
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, changed, is_noisy, is_searched, objective_of
 from sdp_psar.task.words import describe, figure_names
@@ -164,7 +166,10 @@ def _exported(task: Task, settings: Settings, path: Path, progress: Progress) ->
 
 @dataclass(frozen=True)
 class Trial:
-    """A protocol to build or load, and how to simulate it. `noise` takes the place of its own."""
+    """A protocol to build or load, and how to simulate it. `noise` takes the place of its own.
+
+    `device` has the options of a device's noise that it was not made for.
+    """
 
     task: Task
     settings: Settings
@@ -174,6 +179,7 @@ class Trial:
     load: Path | None
     save: Path | None
     noise: str | list[str] | None
+    device: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -216,14 +222,14 @@ def _simulated(asked: Trial, progress: Progress) -> Simulated:
     if asked.load:
         built = protocols.load_protocol(asked.load)
     else:
-        build = protocols.build_as_exported if asked.noise else protocols.build
+        build = protocols.build_as_exported if asked.noise or asked.device else protocols.build
         built = build(asked.task, asked.protocol, asked.settings, progress)
     if asked.save:
         protocols.save_protocol(built, asked.save)
     progress("simulating")
     seed = asked.settings.seed
     outcome = protocols.simulate(
-        built, trials=asked.trials, shots=asked.shots, seed=seed, noise=asked.noise
+        built, trials=asked.trials, shots=asked.shots, seed=seed, noise=asked.noise, **asked.device
     )
     task = changed(built.task, noise=asked.noise) if asked.noise else built.task
     made_for_it = built.name == "solved" and task.noise == built.task.noise
@@ -244,12 +250,15 @@ def _best(task: Task, outcome: Simulation, settings: Settings, progress: Progres
     if not is_noisy(task) or (is_fidelity and not has_fidelity):
         return None
     storage = "general" if task.storage == "general" else "adaptive"
-    options: dict[str, Any] = {"storage": storage, "covariant": False, "ancilla": None, "record": 1}
+    options: dict[str, Any] = {"storage": storage, "covariant": False, **UNBOUNDED}
     if is_fidelity:
         seen = min(round(outcome.success_probability, _SEEN_DIGITS), 1)
         options |= {"success": "average", "fidelity": None, "probability": seen}
     try:
-        way = route(changed(task, **options), dataclasses.replace(settings, model="auto"))
+        way = route(
+            changed(task, **options),
+            dataclasses.replace(settings, model="auto", starts=DEFAULT_STARTS),
+        )
         small = way.memory <= _LARGEST_COMPARISON
         return execute(way.fitting(), progress).result if small else None
     except InputError:  # The simulation stands without its comparison.

@@ -8,7 +8,7 @@ from typing import Any
 from sdp_psar.runs.content import KEY_DIGITS, channel_digest
 from sdp_psar.task.boxes import target_in
 from sdp_psar.task.let import in_key
-from sdp_psar.task.options import OPTIONS, names
+from sdp_psar.task.options import MEMORY_NOISES, OPTIONS, names
 from sdp_psar.task.records import to_options
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task
@@ -49,6 +49,9 @@ def case_key(options: dict[str, Any]) -> str:
     ):
         if each:
             options = options | {name: [each[at] for at in order] if len(each) > 1 else each}
+    for name in MEMORY_NOISES:
+        if kraus := options.get(f"{name}_kraus"):
+            options = options | {name: channel_digest(*kraus)}
     for name in sorted(OPTIONS.keys() - {*_ALWAYS_IN_KEY, *LIMITS, "gates"}):
         if options.get(name, OPTIONS[name].default) != OPTIONS[name].default:
             asked.append({name: options[name]})

@@ -19,6 +19,7 @@ from sdp_psar.strategies.circuit_protocol import applied, own_qubits
 from sdp_psar.strategies.circuits.blocks import UNKNOWN
 from sdp_psar.strategies.circuits.chain_plan import System, ends_of_steps, positions, system_on
 from sdp_psar.strategies.circuits.qubit_order import ends_of
+from sdp_psar.strategies.instructions import WAIT
 from sdp_psar.system.errors import PsarError
 
 if TYPE_CHECKING:
@@ -33,13 +34,18 @@ def read_chain(circuit: QuantumCircuit, made_from: ChainProtocol, by_qubits: boo
     task, numbers = made_from.task, own_qubits(circuit)
     registers = {x.name: [numbers[q] for q in x if q in numbers] for x in circuit.qregs}
     stretches: list[list[CircuitInstruction]] = [[]]
+    waited: list[int] = []
     for step in circuit.data:
         qubits = [numbers[qubit] for qubit in step.qubits if qubit in numbers]
         if step.name == UNKNOWN:
             if qubits != registers["wire"]:
                 raise PsarError("the circuit applies the box to other qubits than its wire")
             stretches.append([])
-        elif qubits:  # The rest resets the environment, which belongs to the box.
+        elif step.name == WAIT:
+            stretches += [] if waited else [[]]
+            waited += qubits
+        # The environment belongs to the box, and the flag is read by keeping its 0.
+        elif qubits and (step.name != "measure" or qubits != registers.get("flag")):
             stretches[-1].append(step)
     if len(stretches) != len(made_from._steps):
         raise PsarError("the circuit does not use the box as often as its protocol")
@@ -49,16 +55,18 @@ def read_chain(circuit: QuantumCircuit, made_from: ChainProtocol, by_qubits: boo
     if touched.intersection(waiting):
         raise PsarError("the circuit touches a late input before the last use")
 
-    reader = _Reader(circuit, numbers)
-    layouts = ends_of_steps(ends, made_from._ancillas, early, registers)
+    reader, waits = _Reader(circuit, numbers), made_from._noise.wait is not None
+    layouts = ends_of_steps(ends, made_from._ancillas, early, waits, registers)
+    if sorted(waited) != sorted(x for system in layouts[-2][1] if waits for x in system.qubits):
+        raise PsarError("the circuit marks other qubits for the wait than those that it keeps")
     storing = tuple(
         reader.storing_step(stretch, *layout, records=step.shape[:2])
         for stretch, layout, step in zip(stretches, layouts, made_from._storing_steps, strict=False)
     )
-    retrieval = reader.retrieval(
-        stretches[-1], *layouts[-1], registers.get("data", []), len(storing[-1])
-    )
-    return replace(made_from, teeth=storing, retrieval=retrieval)
+    read = registers.get("data", []) + registers.get("flag", [])
+    retrieval = reader.retrieval(stretches[-1], *layouts[-1], read, len(storing[-1]))
+    teeth, encoder = (storing[:-1], storing[-1]) if waits else (storing, made_from.encoder)
+    return replace(made_from, teeth=teeth, encoder=encoder, retrieval=retrieval)
 
 
 class _Reader:
@@ -89,11 +97,11 @@ class _Reader:
         stretch: Sequence[CircuitInstruction],
         source: list[System],
         image: list[System],
-        data: list[int],
+        read: list[int],
         before: int,
     ) -> Array:
-        """All but `data` is thrown away."""
-        rest = [qubit for qubit in self._all if qubit not in data]
+        """The qubits that are `read` hold the output, or must be 0. The rest is thrown away."""
+        rest = [qubit for qubit in self._all if qubit not in read]
         rows = positions([System(np.arange(2 ** len(rest)), rest), *image], self._all)
         rows = rows.reshape(2 ** len(rest), -1)
         runs = [self._run(stretch, source, record) for record in range(before)]

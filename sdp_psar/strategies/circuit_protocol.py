@@ -1,4 +1,4 @@
-"""Run OpenQASM text as a protocol, so that a simulation judges the file itself."""
+"""Run what was read from OpenQASM as a protocol, so that a simulation judges the file itself."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from sdp_psar.strategies.circuits import sparse_states
 from sdp_psar.strategies.circuits.blocks import UNKNOWN, Blocks
 from sdp_psar.strategies.circuits.isometries import qubits_for
 from sdp_psar.strategies.circuits.plan import used_once
-from sdp_psar.strategies.circuits.qasm import from_qasm
 from sdp_psar.strategies.circuits.qubit_order import embedding, ends_of
 from sdp_psar.strategies.protocol import Protocol
 from sdp_psar.system.errors import PsarError
@@ -64,19 +63,16 @@ def own_qubits(circuit: QuantumCircuit) -> dict[object, int]:
     return {qubit: at for at, qubit in enumerate(x for each in registers for x in each)}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class CircuitProtocol(Protocol):
-    """The circuit in `text`, with each box in turn in the place of `unknown`. It has no arrays.
+    """The circuit that was `read`, with each box in turn in the place of `unknown`.
 
-    `unread` is that circuit as it was built, if reading the text would take too long.
-    `by_qubits` is the order of the qubits that it was built for.
+    It has no arrays. `by_qubits` is the order of the qubits that it was built for.
     """
 
-    text: str = ""
-    qasm_version: int = 3
+    read: QuantumCircuit
     sparse: bool = False
     by_qubits: bool = False
-    unread: QuantumCircuit | None = None
 
     @staticmethod
     def _with_all_indices(teeth: Sequence[Array], retrieval: Array) -> tuple[list[Array], Array]:
@@ -109,21 +105,17 @@ class CircuitProtocol(Protocol):
         return max((float(abs(defect).max()) for defect in defects), default=0.0)
 
     @functools.cached_property
-    def _circuit(self) -> QuantumCircuit:
-        return from_qasm(self.text, self.qasm_version) if self.unread is None else self.unread
-
-    @functools.cached_property
     def _steps(self) -> list[tuple[Array | None, list[int]]]:
         """Return matrices and their qubits. A use has no matrix."""
-        numbers = own_qubits(self._circuit)
+        numbers = own_qubits(self.read)
         steps: list[tuple[Array | None, list[int]]] = []
         touched = {
             x
-            for each in self._circuit.qregs
+            for each in self.read.qregs
             if each.name == "data"
             for x in each[: qubits_for(self._side)]
         }
-        for step in self._circuit.data:
+        for step in self.read.data:
             if step.name == "reset":  # Of a qubit that is still 0 here, it does nothing.
                 if touched.intersection(step.qubits):
                     raise PsarError("the circuit resets its input, or a qubit that is in use")
@@ -144,8 +136,8 @@ class CircuitProtocol(Protocol):
 
     def _retrieved(self, kraus: Array) -> Array:
         ends, inputs = ends_of(self.task, self.by_qubits), self._side
-        numbers = own_qubits(self._circuit)
-        where = {each.name: [numbers.get(x, 0) for x in each] for each in self._circuit.qregs}
+        numbers = own_qubits(self.read)
+        where = {each.name: [numbers.get(x, 0) for x in each] for each in self.read.qregs}
         data, flag = where["data"], where.get("flag", [])
         if self.sparse and len(kraus) == 1:
             steps = [(kraus[0] if x is None else x, qubits) for x, qubits in self._steps]

@@ -1,4 +1,4 @@
-"""The figure of a protocol that cannot fail, without sampling.
+"""The figures of a protocol, without sampling.
 
 A finite set is run member by member. Over a group the figure is a polynomial in the gate and its
 conjugate, so finitely many weighted gates give its mean exactly.
@@ -27,20 +27,26 @@ def has_exact_mean(task: Task) -> bool:
     return ensemble_of(task).finite or task.gates == "phase" or is_qubit_gates
 
 
-def exact_figure(task: Task, uses: int, run: Callable[[Array], Array]) -> float:
-    """Return the mean fidelity or reward, or the least if the task asks for the worst member.
+def exact_figures(task: Task, uses: int, run: Callable[[Array], Array]) -> tuple[float, float]:
+    """Return the mean success, and the mean fidelity or reward given success.
 
+    If the task asks for the worst member of a finite set, the second is the least.
     `run` takes boxes as Kraus operators [box, k, out, in]. It uses each so many times, and
     returns the Choi matrices of what is retrieved, on out ⊗ in.
     """
     ensemble = ensemble_of(task)
     if ensemble.finite:
-        boxes = ensemble.boxes(1, np.random.default_rng(0))
-        figures = [next(_figures(task, box[None], at, run)) for at, box in enumerate(boxes)]
-        return min(figures) if task.success == "equal" else float(ensemble.prior @ figures)
-    gates, weights = weighted_gates(task, uses)
-    batches = (gates[at : at + _BATCH, None] for at in range(0, len(gates), _BATCH))
-    return float(weights @ [x for batch in batches for x in _figures(task, batch, 0, run)])
+        boxes, weights = ensemble.boxes(1, np.random.default_rng(0)), ensemble.prior
+        pairs = [next(_figures(task, box[None], at, run)) for at, box in enumerate(boxes)]
+    else:
+        gates, weights = weighted_gates(task, uses)
+        batches = (gates[at : at + _BATCH, None] for at in range(0, len(gates), _BATCH))
+        pairs = [x for batch in batches for x in _figures(task, batch, 0, run)]
+    chances, values = np.transpose(pairs)
+    success = float(weights @ chances)
+    if ensemble.finite and task.success == "equal":
+        return success, float(values.min())
+    return success, float(weights * chances @ values) / max(success, np.finfo(float).tiny)
 
 
 def weighted_gates(task: Task, uses: int) -> tuple[Array, Array]:
@@ -49,14 +55,21 @@ def weighted_gates(task: Task, uses: int) -> tuple[Array, Array]:
     return quadrature(task.dim, uses + task.copies)
 
 
+def gate_count(task: Task) -> float:
+    """Count at least the `weighted_gates` for all the task's uses, without making them."""
+    steps = task.uses + task.copies + 1
+    return power(steps, task.dim - 1) if task.gates == "phase" else power(steps + 1, 3) / 2
+
+
 def _figures(
     task: Task, boxes: Array, position: int, run: Callable[[Array], Array]
-) -> Iterator[float]:
+) -> Iterator[tuple[float, float]]:
     noise = ensemble_of(task).noise
     uses = noise.of(boxes[:, :, None], position) if noise else boxes
     retrieved = run(uses.reshape(len(boxes), -1, *uses.shape[-2:]))
     for box, choi in zip(boxes, retrieved, strict=True):
-        yield value_for(task, position, choi, choi_output_first(wanted(task, box, position)))
+        value = value_for(task, position, choi, choi_output_first(wanted(task, box, position)))
+        yield np.trace(choi).real / ensemble_of(task).shape.input, value
 
 
 def _require_few(gates: float) -> None:

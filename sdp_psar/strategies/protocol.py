@@ -29,7 +29,7 @@ from sdp_psar.system.checks import warn_of
 from sdp_psar.system.display import html_fields, probability
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, family_of, is_searched, objective_of
+from sdp_psar.task.task import Task, bound_flag, family_of, is_searched, objective_of
 from sdp_psar.task.words import answer_texts, describe
 
 if TYPE_CHECKING:
@@ -56,7 +56,9 @@ class Protocol:
     loaded may be of another kind, which holds other arrays in them, just as its file does:
 
     - For general storage, the one tooth is a factor V of the process matrix V V†.
-    - With a bounded memory, each tooth and `retrieval` are instruments, and `encoder` is 1.
+    - With a bounded memory, each tooth and `retrieval` are instruments. So is `encoder`
+      if a noisy wait follows it, and otherwise it is 1.
+    - For a small circuit, the tooth stacks its gates, and the other two are tables.
     - A covariant protocol may hold tables of amplitudes in all three.
     - For compressed ports, `encoder` maps into (a discarded system) ⊗ (memory).
 
@@ -212,6 +214,7 @@ class Protocol:
         if there is one, is measured at the end, and all zeros mean success. `unknown` is defined
         as `gate`, or else as the identity. All qubits but those of the input must start at 0.
         With a bounded memory it also measures and resets between the uses, which may be fewer.
+        With `qubits` it is the circuit that was found. The input then enters at the gate `prepare`.
 
         The first qubit of a name or a library's object is the first of `unknown` and of `data`.
         Plain arrays are in Qiskit's order, unless the task mixes them with names or objects.
@@ -272,7 +275,8 @@ class Protocol:
     def _check_task(self) -> None:
         """Refuse a task that no protocol of this kind does."""
         if is_searched(self.task):
-            raise InputError(f"the protocol {self.name} does not keep to the bound of --ancilla")
+            flag = bound_flag(self.task)
+            raise InputError(f"the protocol {self.name} does not keep to the bound of {flag}")
 
     def _value_text(self) -> str | None:
         accuracy = objective_of(self.task).on_value(Settings().tol)
@@ -303,8 +307,13 @@ class Protocol:
         """Does the circuit reset qubits to use them again?"""
         return False
 
-    def _mean_over_group(self, task: Task) -> float | None:
-        """Return the mean fidelity for this task's noise, if it is known without sampling."""
+    @property
+    def _foreign_noise(self) -> str | None:
+        """The noise of a device that it is run on but was not made for, in words."""
+        return None
+
+    def _means_over_group(self, task: Task) -> tuple[float, float] | None:
+        """Return the mean success and fidelity for this task's noise, if no sampling is needed."""
         return None
 
 

@@ -82,3 +82,11 @@ def storing_comb(task: Task, teeth: Sequence[Array]) -> Operator:
         kept = Operator([*whole.wires, *inputs, *sent], states @ states.conj().T)
         whole, inputs = with_loss(kept, whole, sent, share=1), own[1::2]
     return whole
+
+
+def unused_slots(slots: Sequence[Sequence[Wire]]) -> list[Operator]:
+    """A use that is not made gets the first level, and what it returns is thrown away."""
+    return [
+        Operator([sent, returned], np.kron(np.diag(np.eye(sent.dim)[0]), np.eye(returned.dim)))
+        for sent, returned in slots
+    ]

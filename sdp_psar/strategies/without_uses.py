@@ -9,19 +9,14 @@ from sdp_psar.reading.channels.noise import Noise, read_noise
 from sdp_psar.strategies.boxes import own_boxes
 from sdp_psar.strategies.factors import factor
 from sdp_psar.strategies.protocol import Protocol
+from sdp_psar.task.device import UNBOUNDED
 from sdp_psar.task.task import Task, changed, ensemble_of, with_answers
 
 
 def stand_in(task: Task) -> Task:
     """Return a task that the models take, with the optimum that this one has at N=0."""
     ensemble = ensemble_of(task)
-    free = {
-        "storage": "adaptive",
-        "input": "late",
-        "covariant": False,
-        "ancilla": None,
-        "record": 1,
-    }
+    free = {"storage": "adaptive", "input": "late", "covariant": False, **UNBOUNDED}
     if isinstance(ensemble, Group):  # Its spaces start at the degree 0.
         return changed(task, noise=None, **free)
     levels = ensemble.before_noise

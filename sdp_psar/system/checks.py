@@ -175,6 +175,14 @@ def share(name: str, value: object) -> float:
     return number
 
 
+def chance(name: str, value: object) -> float | None:
+    """A chance of 0 is the same as none given."""
+    number = _quantity(value, {"": 1.0})
+    if not 0 <= number <= 1:
+        raise InputError(f"{name} must be from 0 to 1, not {shown(value)}")
+    return number or None
+
+
 def prior(value: object) -> tuple[float, ...]:
     """Return weights that sum to 1. Weights that nearly do are kept as they are."""
     if isinstance(value, Set):

@@ -23,8 +23,18 @@ from sdp_psar.system.checks import assignments, python_scalar, refuse_range, sho
 from sdp_psar.system.errors import InputError
 from sdp_psar.task import unknown
 from sdp_psar.task.names import NAME, checked_name
+from sdp_psar.task.options import MEMORY_NOISES
 
-_WITH_EXPRESSIONS = ("gates", "channels", "target", "targets", "noise", "prior", "rewards")
+_WITH_EXPRESSIONS: tuple[str, ...] = (
+    "gates",
+    "channels",
+    "target",
+    "targets",
+    "noise",
+    "prior",
+    "rewards",
+)
+_WITH_EXPRESSIONS += MEMORY_NOISES
 _KEYWORDS: dict[str, Collection[str]] = {"target": TARGETS, "rewards": (EXCLUSION,)}
 # Of floats that were computed, only one in a million is this short when written with 15 digits.
 _DIGITS_MEANT = 9

@@ -13,6 +13,11 @@ from sdp_psar.system import checks
 from sdp_psar.system.errors import ARGUMENTS, Argument, InputError
 
 DEFAULT_TOLERANCE = 1e-8
+DEFAULT_STARTS = 32
+MOST_QUBITS, _MOST_CNOTS = 4, 100
+# The channels that act on the device's qubits, and all of its noise.
+MEMORY_NOISES = ("idle_noise", "wait_noise")
+DEVICE_NOISES = ("cnot_error", *MEMORY_NOISES)
 
 # Options of the question say what is to be retrieved, and those of the strategy restrict how.
 # Both make up a task. A limit decides whether a solve finishes, not what its answer is.
@@ -254,7 +259,7 @@ _TABLE = (
         None,
         _whole("ancilla", 1, 10**6),
         "Keep at most this dimension beside the wire through the box: 2 is one qubit. With "
-        "--probability 1, a search then finds a good protocol, which need not be the best.",
+        "--probability, a search then finds a good protocol, which need not be the best.",
         "ancilla {}",
     ),
     Option(
@@ -266,13 +271,59 @@ _TABLE = (
         "With --ancilla, also keep a classical record with this many values: 2 is one bit.",
         "record {}",
     ),
+    Option(
+        "qubits",
+        "strategy",
+        int,
+        None,
+        _whole("qubits", 1, MOST_QUBITS),
+        "Search among circuits on at most so many qubits, that of the input included. It needs "
+        "--cnots and --probability.",
+        "qubits {}",
+    ),
+    Option(
+        "cnots",
+        "strategy",
+        int,
+        None,
+        _whole("cnots", 0, _MOST_CNOTS),
+        "With --qubits, the most CNOTs that the circuit may have.",
+        "CNOTs {}",
+    ),
+    Option(
+        "cnot_error",
+        "strategy",
+        float,
+        None,
+        functools.partial(checks.chance, "cnot-error"),
+        "After each CNOT, its two qubits are replaced by I/4 with this probability.",
+        "CNOT error {:.15g}",
+    ),
+    Option(
+        "idle_noise",
+        "strategy",
+        str,
+        None,
+        lambda noise: noise,
+        "Acts beside each use, on each other qubit that is kept. It is spelt as for --noise.",
+        "idle noise {.name}",
+    ),
+    Option(
+        "wait_noise",
+        "strategy",
+        str,
+        None,
+        lambda noise: noise,
+        "Acts once on each qubit that is kept, before the input arrives.",
+        "wait noise {.name}",
+    ),
     _choice(
         "model",
         "method",
-        "auto gram comb lp paths chain",
+        "auto gram comb lp paths chain device",
         "The compressed SDP, the comb SDP, Theorem 1's LP, the SDP on invariant combs, or the "
-        "search for --ancilla. auto is gram, or paths for all noisy gates, measurements or "
-        "isometries.",
+        "searches for --ancilla and --qubits. auto is gram, or paths for all noisy gates, "
+        "measurements or isometries.",
         None,
     ),
     _choice("frontend", "method", "cvxpy picos", "picos is a second formulation of model comb."),
@@ -308,6 +359,15 @@ _TABLE = (
         _whole("seed", 0),
         "For the random gates in constraints and checks, and the starts of a search.",
         "seed {}",
+    ),
+    Option(
+        "starts",
+        "method",
+        int,
+        DEFAULT_STARTS,
+        _whole("starts", 1, 1000),
+        "The effort of a search: about so many random starts at each size.",
+        "starts {}",
     ),
     Option(
         "max_iters",
@@ -355,6 +415,7 @@ COMPARED = {"storage": "parallel,adaptive,general", "model": "gram,lp"}
 _SWEEPS = {
     "fidelity": "0.8, 0.85, 0.9",
     "probability": "0.8, 0.85, 0.9",
+    "cnot_error": "0, 0.005, 0.01",
     "tol": "1e-6, 1e-8",
     "gate_precision": "1e-4, 1e-3",
 }

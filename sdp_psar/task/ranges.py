@@ -27,7 +27,7 @@ from sdp_psar.reading.gate_set import GateSet
 from sdp_psar.reading.read import read_gates
 from sdp_psar.system.errors import InputError, MeaninglessError, TooLargeError
 from sdp_psar.task import let
-from sdp_psar.task.options import OPTIONS
+from sdp_psar.task.options import MEMORY_NOISES, OPTIONS
 from sdp_psar.task.unknown import Unknown, read_unknown
 
 _Read = TypeVar("_Read")
@@ -58,6 +58,9 @@ def declared(options: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"{both[0]} is given by --let and by --unknown; leave one of them out")
     if holds_unknown(options, "rewards"):
         raise InputError("an unknown cannot stand in --rewards; --target estimate asks for it")
+    for name in MEMORY_NOISES:
+        if holds_unknown(options, name):
+            raise InputError(f"an unknown cannot stand in {OPTIONS[name].flag}; give it a number")
     used = let.names_in({name: options.get(name) for name in (*_BOXES, "target")}, None)
     if unknown is not options["unknown"] and (unused := sorted(unknown.names - used)):
         raise InputError(

@@ -4,9 +4,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from sdp_psar.task.options import SETTING_OPTIONS, TASK_OPTIONS
+from sdp_psar.task.options import MEMORY_NOISES, SETTING_OPTIONS, TASK_OPTIONS
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task
+
+# What stands before the keys of each noise's own record.
+_NOISES = {name: name.removesuffix("noise") for name in ("noise", *MEMORY_NOISES)}
 
 
 def to_options(task: Task, settings: Settings) -> dict[str, Any]:
@@ -29,7 +32,10 @@ def to_options(task: Task, settings: Settings) -> dict[str, Any]:
         record |= {"unknown_answers": list(unknown.answers)} if unknown.answers else {}
     if task.let:
         record |= {"let": dict(task.let.given), "let_written": dict(task.let.written)}
-    return record | (task.noise.to_record() if task.noise else {})
+    for name, prefix in _NOISES.items():
+        if noise := getattr(task, name):
+            record |= {prefix + key: value for key, value in noise.to_record().items()}
+    return record
 
 
 def from_options(record: Mapping[str, Any]) -> tuple[Task, Settings]:
@@ -45,10 +51,11 @@ def from_options(record: Mapping[str, Any]) -> tuple[Task, Settings]:
             from sdp_psar.reading.channels.channel import Channel, ChannelSet
 
             task[name] = ChannelSet(tuple(map(Channel.from_record, stored)))
-    if record.get("noise_kraus"):
-        from sdp_psar.reading.channels.noise import Noise
+    for name, prefix in _NOISES.items():
+        if record.get(f"{name}_kraus"):
+            from sdp_psar.reading.channels.noise import Noise
 
-        task["noise"] = Noise.from_record(record)
+            task[name] = Noise.from_record(record, prefix)
     if record.get("let_written") is not None:
         from sdp_psar.task.let import Let, read_let
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdp_psar.system.checks import choice
-from sdp_psar.task.options import DEFAULT_TOLERANCE, SETTING_OPTIONS, checked
+from sdp_psar.task.options import DEFAULT_STARTS, DEFAULT_TOLERANCE, SETTING_OPTIONS, checked
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Settings:
     threads: int | None = None
     seed: int = 0
     presolve: bool = True
+    starts: int = DEFAULT_STARTS
 
     def __post_init__(self) -> None:
         for name, value in checked(vars(self), "method", "limit").items():

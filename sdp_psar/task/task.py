@@ -26,7 +26,8 @@ from sdp_psar.task.boxes import (
     with_floats,
 )
 from sdp_psar.task.continuous import continuous
-from sdp_psar.task.options import OPTIONS, checked
+from sdp_psar.task.device import read_memory_noises, require_one_device
+from sdp_psar.task.options import MEMORY_NOISES, OPTIONS, checked
 
 if TYPE_CHECKING:
     from sdp_psar.families.ensemble import Ensemble
@@ -75,13 +76,20 @@ class Task:
             channels, noise, targets and prior: "RZ(2*a)", "damping:a", "a,1-a". Texts and short
             decimals are exact, and any other float has the precision of a double.
             Gates that use a name are all kept, even where two of them are equal.
-        ancilla: with `probability=1`, the largest dimension that is kept beside the wire through
+        ancilla: with `probability`, the largest dimension that is kept beside the wire through
             the box. The protocol is then searched for, and may use the box fewer times.
         record: with `ancilla`, the number of values of a classical record that is kept too.
         unknown: up to three numbers that the strategy does not know, for the texts of the gates,
             channels, noise and targets: "a=-1..1", "a=normal(0,0.3)", or {"a": (-1, 1)}.
         rewards: for the target "label" with `probability=1`, a matrix or its file, with a row for
             each member and a column for each answer. "exclusion" is 1 for naming any other member.
+        qubits: with `probability` and `cnots`, search among circuits on at most so many qubits,
+            up to four. That of the input is one of them.
+        cnots: the most CNOTs that such a circuit may have.
+        cnot_error: the probability that a CNOT of it is followed by I/4 on its two qubits.
+        idle_noise: with `qubits` or `ancilla`, a channel on one qubit, given as `noise` is. It acts
+            beside each use, on each other qubit that is kept.
+        wait_noise: likewise, but it acts once on each qubit that is kept, before the input arrives.
     """
 
     # What is derived lies beside the options, so that `vars` and `dataclasses` see only those.
@@ -109,6 +117,11 @@ class Task:
     record: int
     unknown: Unknown | None
     rewards: tuple[tuple[float, ...], ...] | str | None
+    qubits: int | None
+    cnots: int | None
+    cnot_error: float | None
+    idle_noise: Noise | None
+    wait_noise: Noise | None
 
     def __init__(
         self,
@@ -135,6 +148,11 @@ class Task:
         record: int = 1,
         unknown: object = None,
         rewards: object = None,
+        qubits: int | None = None,
+        cnots: int | None = None,
+        cnot_error: float | None = None,
+        idle_noise: object = None,
+        wait_noise: object = None,
     ) -> None:
         for name, value in _read(locals()).items():
             object.__setattr__(self, name, value)
@@ -152,10 +170,9 @@ class Task:
         shown = dict(vars(self))
         if boxes := boxes_of(self):
             shown["channels" if self.channels else "gates"] = ", ".join(boxes.names)
-        if not is_searched(self):
+        if not self.ancilla:
             del shown["record"]
-        if self.noise:
-            shown["noise"] = self.noise.name
+        shown |= {name: shown[name].name for name in ("noise", *MEMORY_NOISES) if shown[name]}
         if self.targets:
             shown["targets"] = self.targets.label
         if self.let:
@@ -178,11 +195,8 @@ def _read(arguments: Mapping[str, Any]) -> dict[str, Any]:
     names = boxes.names if boxes else ()
     if fields["fidelity"] is not None and fields["probability"] is not None:
         raise MeaninglessError("give --fidelity or --probability, not both: the other is found")
-    if fields["record"] > 1 and fields["ancilla"] is None:
-        raise MeaninglessError(
-            "--record needs --ancilla, as a memory without a bound holds any record; "
-            "--ancilla 1 keeps nothing but the record"
-        )
+    require_one_device(fields)
+    fields |= read_memory_noises(fields, precision)
     if fields["target"] == ESTIMATE.name:
         fields |= _of_estimate(fields)
     if fields["unknown"]:
@@ -289,8 +303,13 @@ def can_fail(task: Task) -> bool:
 
 
 def is_searched(task: Task) -> bool:
-    """A bound on the memory is not convex, so what is found under it is never called optimal."""
-    return task.ancilla is not None and task.uses > 0
+    """A small memory or circuit is not convex, so what is found for it is never called optimal."""
+    return task.qubits is not None or (task.ancilla is not None and task.uses > 0)
+
+
+def bound_flag(task: Task) -> str:
+    """Name the option that makes it `is_searched`."""
+    return "--qubits" if task.qubits else "--ancilla"
 
 
 def is_noisy(task: Task) -> bool:

@@ -2,7 +2,7 @@
 
 from sdp_psar.families.targets import ESTIMATE
 from sdp_psar.system.display import probability
-from sdp_psar.task.options import OPTIONS
+from sdp_psar.task.options import MEMORY_NOISES, OPTIONS
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, objective_of, target_of
 
@@ -49,7 +49,8 @@ def unusual_options(task: Task, settings: Settings) -> dict[str, str]:
     for name, option in OPTIONS.items():
         implied = settings.model == "lp" and option.role == "strategy"
         if option.word and values[name] != option.default and not implied:
-            words[name] = getattr(values[name], "label", None) or option.word.format(values[name])
+            label = None if name in MEMORY_NOISES else getattr(values[name], "label", None)
+            words[name] = label or option.word.format(values[name])
     return words
 
 

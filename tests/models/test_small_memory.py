@@ -1,5 +1,6 @@
 """The search for a protocol with a bounded memory."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -7,12 +8,12 @@ import pytest
 from scipy.stats import unitary_group
 
 from sdp_psar import InputError, PsarWarning, Result, Task, TooLargeError, solve, sweep
-from sdp_psar.models.chain.boxes import boxes_for
-from sdp_psar.models.chain.climb import smooth_minimum
 from sdp_psar.models.chain.layout import ChainLayout, Size, instruments, packed
-from sdp_psar.models.chain.model import layout_of
 from sdp_psar.models.chain.passes import Passes
+from sdp_psar.models.search.boxes import boxes_for
+from sdp_psar.models.search.climb import Goal, penalised, smooth_minimum
 from sdp_psar.strategies.chain import chain_protocol
+from sdp_psar.strategies.device_noise import DeviceNoise
 
 MEAN = {"probability": 1, "success": "average"}
 PAIR = {"channels": "damping:0.67,flip:0.13", "target": "label"}
@@ -25,29 +26,39 @@ KINDS = [
     {"channels": "erasure(0.2)*H,erasure(0.4)", "targets": "basis:X,T"},
     {"gates": "phase", "dim": 3, "input": "early"},
     {"noise": "damping:0.2", "copies": 2, "target": "conjugate"},
+    {**NOISY, "idle_noise": "damping(0.2)*RX(0.3)", "wait_noise": "RY(1)*damping(0.4)*S"},
+    {**TWO_QUBITS, "wait_noise": "damping(0.4)*T", "probability": 0.6},
+    {**PAIR, "idle_noise": "damping(0.2)*SX", "ancilla": 4, "probability": 0.6},
+    {"input": "early", "idle_noise": "damping:0.1", "probability": 0.6},
 ]
 
 
 def random_point(options):
-    task = Task(3, ancilla=2, record=2, **MEAN, **options)
-    layout = layout_of(task)
-    return task, layout, boxes_for(task, 3), packed(layout.random(np.random.default_rng(1)))
+    """Return a task, its layout, what runs a point, the goal, and a point."""
+    task = Task(3, **{"ancilla": 2, "record": 2} | MEAN | options)
+    layout, boxes = ChainLayout.of(task), boxes_for(task, 3)
+    run = functools.partial(Passes, layout, boxes, DeviceNoise.of(task))
+    point = packed(layout.random(np.random.default_rng(1)))
+    return task, layout, run, Goal(boxes.weights, False, task.probability), point
 
 
-@pytest.mark.parametrize("smooth", [False, True], ids=["mean", "smooth minimum"])
+@pytest.mark.parametrize("smooth", [False, True], ids=["mean", "smooth minimum or penalty"])
 @pytest.mark.parametrize("options", KINDS)
 def test_the_gradient_is_that_of_differences(options, smooth):
-    _, layout, boxes, point = random_point(options)
+    _, layout, run, goal, point = random_point(options)
 
     def figure(at):
-        fidelities = Passes(layout, boxes, at).fidelities
+        figures = run(at).figures
+        if len(figures) > 1:
+            return penalised(figures, goal, 0.3 * smooth, 2 if smooth else 1e-9)
         if smooth:
-            return smooth_minimum(fidelities, boxes.weights, 30)
-        return boxes.weights @ fidelities, boxes.weights
+            value, weights = smooth_minimum(figures[0], goal.prior, 30)
+            return value, weights[None]
+        return goal.value(figures), goal.prior[None]
 
-    gradient = Passes(layout, boxes, point).gradient(figure(point)[1])
+    gradient = run(point).gradient(figure(point)[1])
     generator = np.random.default_rng(2)
-    for stage in range(3):
+    for stage in range(len(layout.stages)):
         moved = [x if at == stage else 0 * x for at, x in enumerate(layout.random(generator))]
         step = 1e-5 * packed(moved)
         difference = (figure(point + step)[0] - figure(point - step)[0]) / 2
@@ -57,24 +68,22 @@ def test_the_gradient_is_that_of_differences(options, smooth):
 
 @pytest.mark.parametrize("options", KINDS)
 def test_the_search_and_the_simulator_agree_on_any_chain(options):
-    task, layout, boxes, point = random_point(options)
-    passes = Passes(layout, boxes, point)
+    task, _, run, goal, point = random_point(options)
+    passes = run(point)
     protocol = chain_protocol(task, instruments(passes.chain))
-    assert protocol.value == pytest.approx(boxes.weights @ passes.fidelities, abs=1e-12)
+    assert protocol.value == pytest.approx(goal.value(passes.figures), abs=1e-12)
     assert protocol.physical_violation() < 1e-12
-    balanced = Passes(layout, boxes, passes.balanced(boxes.weights))
-    assert balanced.fidelities == pytest.approx(passes.fidelities, abs=1e-10)
+    balanced = run(passes.balanced(np.ones_like(passes.figures) * goal.prior))
+    assert balanced.figures == pytest.approx(passes.figures, abs=1e-10)
 
 
 @pytest.mark.parametrize("options", KINDS[:2])
 def test_a_warm_start_keeps_its_value_in_a_larger_memory(options):
-    _, layout, boxes, point = random_point(options)
-    small, wide = (
-        Passes(layout, boxes, point),
-        ChainLayout(layout.shape, layout.early, Size(3, 3, 3)),
-    )
+    task, layout, run, _, point = random_point(options)
+    small, wide = run(point), ChainLayout(layout.shape, layout.early, Size(3, 3, 3))
     start = packed(wide.widened(small.chain)) + 1e-5 * packed(wide.random(np.random.default_rng(0)))
-    assert Passes(wide, boxes, start).fidelities == pytest.approx(small.fidelities, abs=1e-4)
+    grown = Passes(wide, boxes_for(task, 3), DeviceNoise(), start)
+    assert grown.figures == pytest.approx(small.figures, abs=1e-4)
 
 
 def test_a_result_is_attained_and_bounded_by_the_sdp(psar):
@@ -120,7 +129,7 @@ def test_a_sweep_keeps_a_search_unless_a_limit_cut_it_short(tmp_path, no_workers
     ("command", "named"),
     [
         ("solve -N 1 --ancilla 2", "exact retrieval"),
-        ("solve -N 1 --ancilla 2 --probability 0.5", "--probability 0.5"),
+        ("solve -N 1 --ancilla 2 --probability 0.5", "--success average"),
         ("solve -N 1 --ancilla 2 --fidelity 0.9", "--fidelity"),
         ("solve -N 1 --ancilla 2 --probability 1", "worst gate of a group"),
         ("solve -N 1 --ancilla 2 --probability 1 -d 3", "d=3"),

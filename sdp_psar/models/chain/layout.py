@@ -2,7 +2,7 @@
 
 A step is indexed [record before, record after, k, row, column]. For each record before, its Kraus
 operators stack to an isometry Z(Z†Z)^(−1/2). Steps of one shape form a stage: the first step, the
-middle ones, and the last. A chain is the list of its three stages.
+middle ones, one more if a noisy wait follows, and the last. A chain is the list of its stages.
 """
 
 import math
@@ -13,6 +13,8 @@ import numpy as np
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.families.example import Shape
+from sdp_psar.strategies.device_noise import DeviceNoise
+from sdp_psar.task.task import Task, can_fail, ensemble_of
 
 Chain: TypeAlias = list[Array]
 
@@ -29,15 +31,27 @@ class Size(NamedTuple):
     uses: int
     ancilla: int
     record: int
+    rung: int = 0
 
 
 @dataclass(frozen=True)
 class ChainLayout:
-    """`early` says that the input enters the first step, and not the last."""
+    """`early` says that the input enters the first step, and not the last.
+
+    If the size has a `rung`, the last step writes a record too, whose second value is failure.
+    """
 
     shape: Shape
     early: bool
     size: Size
+    waits: bool = False
+
+    @classmethod
+    def of(cls, task: Task) -> "ChainLayout":
+        """Return the largest that a task allows. Any rung but 0 has the same stages."""
+        size = Size(task.uses, task.ancilla or 1, task.record, int(can_fail(task)))
+        waits = DeviceNoise.of(task).wait is not None
+        return cls(ensemble_of(task).shape, task.input == "early", size, waits)
 
     @property
     def start(self) -> int:
@@ -46,14 +60,16 @@ class ChainLayout:
     @property
     def stages(self) -> list[tuple[int, ...]]:
         """The shape of each stage: the number of its steps, and then that of a step."""
-        (sent, returned, inputs, outputs), (uses, ancilla, record) = self.shape, self.size
+        (sent, returned, inputs, outputs), (uses, ancilla, record, rung) = self.shape, self.size
         leaving, back = sent * ancilla, returned * ancilla
         read = inputs // self.start * back
         last = max(min(read, _SPARE_LAST * back), math.ceil(read / outputs))
+        kraus = max(returned, min(back, _KRAUS))
         return [
             (1, 1, record, max(self.start, returned), leaving, self.start),
-            (uses - 1, record, record, max(returned, min(back, _KRAUS)), leaving, back),
-            (1, record, 1, last, outputs, read),
+            (uses - 1, record, record, kraus, leaving, back),
+            *[(1, record, record, kraus, back, back)] * self.waits,
+            (1, record, 2 if rung else 1, last, outputs, read),
         ]
 
     @property
@@ -73,11 +89,15 @@ class ChainLayout:
         parts = np.split(point.view(complex), ends[:-1])
         return [part.reshape(stage) for part, stage in zip(parts, self.stages, strict=True)]
 
+    def isometries(self, point: Array) -> Chain:
+        return [Polar(stage).isometries for stage in self.unpacked(point)]
+
     def widened(self, chain: Chain) -> Chain:
-        """Pad a chain of a smaller ancilla or record with zeros."""
+        """Pad a chain of a smaller ancilla or record, or one that cannot fail, with zeros."""
         sent, returned, inputs, outputs = self.shape
         # The ancilla is the last factor of a row or a column.
-        wires = [(sent, self.start), (sent, returned), (outputs, inputs // self.start * returned)]
+        wires = [(sent, self.start), (sent, returned), *[(returned, returned)] * self.waits]
+        wires.append((outputs, inputs // self.start * returned))
         wide = [np.zeros(stage, complex) for stage in self.stages]
         for small, large, (rows, columns) in zip(chain, wide, wires, strict=True):
             old, new = (
@@ -94,8 +114,9 @@ def packed(chain: Chain) -> Array:
 
 
 def instruments(chain: Chain) -> tuple[Array, ...]:
-    """Return the steps as a protocol has them, with the record after in front."""
-    return tuple(step.swapaxes(0, 1) for stage in chain for step in stage)
+    """Return the steps as a protocol has them, with the record after in front, and no failure."""
+    *storing, last = (step.swapaxes(0, 1) for stage in chain for step in stage)
+    return (*storing, last[:1])
 
 
 class Polar:

@@ -1,65 +1,46 @@
-"""The fidelities of a chain and their gradient: states go forward, and effects come back.
+"""The figures of a chain and their gradient: states go forward, and effects come back.
 
 Both are indexed [record, row, case, column]. A case is a box, with a matrix unit |i⟩⟨j| of an
 early input.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import functools
 
 import numpy as np
 
 from sdp_psar.algebra.arrays import Array
-from sdp_psar.families.example import Example
-from sdp_psar.families.objective import Objective
 from sdp_psar.models.chain.layout import Chain, ChainLayout, Polar, packed
+from sdp_psar.models.search.boxes import Boxes
+from sdp_psar.strategies.device_noise import DeviceNoise
 
-
-@dataclass(frozen=True)
-class Boxes:
-    """What may be in the box, with the `weights` of the mean.
-
-    `uses` has each as a matrix from (row, column) sent to (row, column) returned. `wanted` has the
-    roots [box, t, out, in] of the objective's operators.
-    """
-
-    uses: Array
-    wanted: Array
-    weights: Array
-
-    @classmethod
-    def of(cls, examples: Sequence[Example], weights: Array, objective: Objective) -> "Boxes":
-        uses = [np.einsum("kba,kdc->bdac", x.use, x.use.conj()) for x in examples]
-        roots = [objective.operator(each).roots for each in examples]
-        wanted = np.zeros((len(examples), max(map(len, roots)), *roots[0].shape[1:]), complex)
-        for padded, own in zip(wanted, roots, strict=True):
-            padded[: len(own)] = own
-        return cls(np.reshape(uses, (len(uses), len(uses[0]) ** 2, -1)), wanted, weights)
+# The number of that stage, in a chain that has it.
+_BEFORE_WAIT = 2
 
 
 class Passes:
     """Runs the chain of a point on every box, and keeps what the way back needs."""
 
-    def __init__(self, layout: ChainLayout, boxes: Boxes, point: Array) -> None:
-        self._layout, self._boxes = layout, boxes
+    def __init__(self, layout: ChainLayout, boxes: Boxes, noise: DeviceNoise, point: Array) -> None:
+        self._layout, self._boxes, self._noise = layout, boxes, noise
         self._polars = [Polar(stage) for stage in layout.unpacked(point)]
         self.chain: Chain = [polar.isometries for polar in self._polars]
+        self._wanted, self._owners = _figures_as_roots(boxes, layout.size.rung > 0)
         count, start = len(boxes.uses), layout.start
         units = np.eye(start**2).reshape(1, start**2, start, start).swapaxes(1, 2)
         states: Array = np.tile(units, (1, 1, count, 1))
         self._halves = []
-        for stage in self.chain[:2]:
+        for number, stage in enumerate(self.chain[:-1]):
             for step, closing in zip(stage, _closing(stage), strict=True):
                 half = _half(step, states)
                 self._halves.append(half)
-                states = self._through(boxes.uses, half @ closing, layout.shape.sent)
-        self._amplitudes = self._read(self.chain[2][0, :, 0])
+                states = self._between(number, half @ closing)
+        self._amplitudes = self._read(self.chain[-1][0, :, 0])
         self._weighed = self._amplitudes @ self._by_box(states)
-        terms = (self._weighed * self._amplitudes.conj()).real
-        self.fidelities: Array = terms.sum(axis=(1, 2, 3))
+        terms = (self._weighed * self._amplitudes.conj()).real.sum(axis=(1, 3))
+        self.figures: Array = self._owners @ terms.reshape(count, len(self._owners.T), -1).sum(2).T
 
     def gradient(self, weights: Array) -> Array:
-        """Return the gradient of Σ weights · fidelities by the point."""
+        """Return the gradient of Σ weights · figures by the point."""
         pairs = zip(self._polars, self._by_isometries(weights), strict=True)
         # A derivative by the conjugate is half of the real gradient.
         return 2 * packed([polar.pulled_back(gradient) for polar, gradient in pairs])
@@ -71,23 +52,38 @@ class Passes:
 
     def _by_isometries(self, weights: Array) -> list[Array]:
         """Return for each stage the derivative by the conjugates of its Kraus operators."""
-        weighed = weights[:, None, None, None] * self._amplitudes
+        spread = np.repeat(weights.T @ self._owners, self.chain[-1].shape[3], axis=1)[
+            :, None, :, None
+        ]
+        weighed = spread * self._amplitudes
         effects = self._by_record(weighed.conj().swapaxes(2, 3) @ self._amplitudes)
-        last = self._unread(weights[:, None, None, None] * self._weighed)
-        adjoints = self._boxes.uses.conj().swapaxes(1, 2)
+        last = np.zeros_like(self.chain[-1])
+        last[0, :, 0] = self._unread(spread * self._weighed)
         halves, gradients = reversed(self._halves), [last]
-        for stage in self.chain[1::-1]:
+        for number, stage in reversed(list(enumerate(self.chain[:-1]))):
             steps, before, after, kraus, rows, columns = stage.shape
             reverse = np.ascontiguousarray(stage.conj().transpose(0, 2, 1, 3, 5, 4))
             closing = _closing(reverse)
             gradient = np.empty((steps, after, rows, before * kraus * columns), complex)
             for at in reversed(range(steps)):
-                effects = self._through(adjoints, effects, self._layout.shape.returned)
+                effects = self._between(number, effects, back=True)
                 gradient[at] = effects.swapaxes(2, 3).reshape(after, rows, -1) @ next(halves)
                 effects = _half(reverse[at], effects) @ closing[at]
             split = gradient.reshape(steps, after, rows, before, kraus, columns)
             gradients.insert(0, split.transpose(0, 3, 1, 4, 2, 5))
         return gradients
+
+    def _between(self, stage: int, matrices: Array, back: bool = False) -> Array:
+        """Apply what follows a step of this stage, or its adjoint: a use, or else the wait."""
+        if stage == _BEFORE_WAIT:
+            side = matrices.shape[-1]
+            return _decayed(
+                matrices.reshape(len(matrices), side, -1, side), self._noise.wait, side, back
+            )
+        sent, returned, *_ = self._layout.shape
+        uses = self._boxes.uses.conj().swapaxes(1, 2) if back else self._boxes.uses
+        used = self._through(uses, matrices, returned if back else sent)
+        return _decayed(used, self._noise.idle, self._layout.size.ancilla, back)
 
     def _through(self, uses: Array, matrices: Array, wire: int) -> Array:
         """Apply each box, or its adjoint, to the first factor, which has the dimension `wire`."""
@@ -115,7 +111,7 @@ class Passes:
     @property
     def _targets(self) -> Array:
         """The targets as [box ⊗ t ⊗ early input, out ⊗ late input]."""
-        wanted = self._boxes.wanted
+        wanted = self._wanted
         if self._layout.early:
             return wanted.swapaxes(2, 3).reshape(-1, wanted.shape[2])
         return wanted.reshape(-1, wanted.shape[2] * wanted.shape[3])
@@ -123,7 +119,7 @@ class Passes:
     def _read(self, last: Array) -> Array:
         """Return the overlaps with the targets: [box, record, t ⊗ k, early input ⊗ memory]."""
         (records, kraus, _, _), targets = last.shape, self._targets
-        count, rank = self._boxes.wanted.shape[:2]
+        count, rank = self._wanted.shape[:2]
         opened = last.reshape(records * kraus, targets.shape[1], -1).swapaxes(0, 1)
         overlaps = targets.conj() @ opened.reshape(len(opened), -1)
         split = overlaps.reshape(count, rank, self._layout.start, records, kraus, -1)
@@ -131,11 +127,37 @@ class Passes:
 
     def _unread(self, overlaps: Array) -> Array:
         """The adjoint of `_read`."""
-        shape, targets = self.chain[2].shape, self._targets
-        (count, rank), (records, _, kraus) = self._boxes.wanted.shape[:2], shape[1:4]
+        shape, targets = self.chain[-1][0, :, 0].shape, self._targets
+        (count, rank), (records, kraus) = self._wanted.shape[:2], shape[:2]
         split = overlaps.reshape(count, records, rank, kraus, self._layout.start, -1)
         opened = targets.T @ split.transpose(0, 2, 4, 1, 3, 5).reshape(len(targets), -1)
         return opened.reshape(len(opened), records * kraus, -1).swapaxes(0, 1).reshape(shape)
+
+
+@functools.lru_cache(maxsize=2)
+def _figures_as_roots(boxes: Boxes, heralded: bool) -> tuple[Array, Array]:
+    """Return roots like `wanted`, and for each figure which of them are its own.
+
+    The success probability is a score too, whose operator is I/d.
+    """
+    count, rank, outputs, inputs = boxes.wanted.shape
+    if not heralded:
+        return boxes.wanted, np.ones((1, rank))
+    units = np.eye(outputs * inputs).reshape(-1, outputs, inputs) / inputs**0.5
+    roots = np.concatenate([boxes.wanted, np.tile(units, (count, 1, 1, 1))], axis=1)
+    return roots, np.repeat(np.eye(2), [rank, len(units)], axis=1)
+
+
+def _decayed(matrices: Array, noise: Array | None, levels: int, back: bool) -> Array:
+    """Apply a noise, or its adjoint, to each qubit of the last factor, which has these levels."""
+    if noise is None:
+        return matrices
+    acting = (noise.conj().T if back else noise).reshape(2, 2, 2, 2)
+    for below in 2 ** np.arange(levels.bit_length() - 1):
+        split = matrices.reshape(-1, 2, matrices[0, 0].size // 2, 2, below)
+        made = np.tensordot(acting, split, ((2, 3), (1, 3)))
+        matrices = made.transpose(2, 0, 3, 1, 4).reshape(matrices.shape)
+    return matrices
 
 
 def _half(step: Array, matrices: Array) -> Array:

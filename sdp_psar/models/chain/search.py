@@ -1,31 +1,35 @@
-"""Search every smaller size first, and start each from its neighbours.
+"""The search among chains. At each size, warm and random starts race in heats."""
 
-What happens at a size depends on the seed and on smaller sizes alone. A search for more uses, a
-larger ancilla or a longer record thus repeats the smaller search, and cannot return less.
-"""
-
-import contextlib
+import dataclasses
+import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from sdp_psar.algebra.arrays import Array
 from sdp_psar.conic.solvers.run import Limits
-from sdp_psar.families.example import Shape
-from sdp_psar.models.chain.climb import PERFECT, Climb
-from sdp_psar.models.chain.layout import Chain, ChainLayout, Size
-from sdp_psar.models.chain.passes import Boxes
+from sdp_psar.models.chain.layout import Chain, ChainLayout, Size, packed
+from sdp_psar.models.chain.passes import Passes
+from sdp_psar.models.search.boxes import Boxes
+from sdp_psar.models.search.climb import Climb
+from sdp_psar.models.search.race import Race
+from sdp_psar.strategies.device_noise import DeviceNoise
 from sdp_psar.system.progress import Progress
+from sdp_psar.task.options import DEFAULT_STARTS
+from sdp_psar.task.settings import Settings
+from sdp_psar.task.task import Task
 
-# Every size up to these is visited. Beyond, each is a factor larger than the last, which keeps the
-# cost of all of them in proportion to that of the largest.
-_EVERY = Size(uses=24, ancilla=4, record=4)
+# Every N, ancilla and record up to these is visited. Beyond, each is a factor larger than the last,
+# which keeps the cost of all of them in proportion to that of the largest.
+_EVERY = (24, 4, 4)
 _GROWTH = (1.25, 1.4, 1.4)
-# Random starts at one size: so many for small chains, and fewer as their cost grows.
-_MOST_STARTS, _FEWEST_STARTS = 12, 4
-_ENTRIES_OF_STARTS = 6000
+# Chains of up to so many entries get all the random starts. Larger ones get fewer, down to a share.
+_ENTRIES_FOR_ALL, _FEWEST_STARTS = 190, 1 / 8
+# The share for a heralded chain, which builds on what all the higher probabilities found.
+_HERALDED = 1 / 4
 # Up to this size, the winner races with some steps drawn anew, as near optima differ in few.
 _ENTRIES_TO_REDRAW = 430
 
@@ -56,107 +60,81 @@ _EFFORTS = (
 )
 
 
-class _Stopped(Exception):
-    """A limit of the user's was reached."""
-
-
-def _rungs(last: int, every: int, growth: float) -> list[int]:
+def _steps_to(last: int, every: int, growth: float) -> list[int]:
     sizes = [1]
     while (size := sizes[-1]) < last:
         sizes.append(min(last, size + 1 if size < every else math.ceil(size * growth)))
     return sizes
 
 
-class GrowingSearch:
-    """`boxes` gives what may be in the box, for a number of uses. `worst` asks for the least."""
+class ChainRace(Race[Size, ChainLayout]):
+    def __init__(self, task: Task, settings: Settings, limits: Limits, progress: Progress) -> None:
+        super().__init__(task, settings, limits, progress)
+        self._whole, self._noise = ChainLayout.of(task), DeviceNoise.of(task)
+        uses, ancillas, records = map(_steps_to, self._whole.size, _EVERY, _GROWTH)
+        if self._noise.is_on_memory:  # It acts on qubits.
+            ancillas = [2**qubits for qubits in range(ancillas[-1].bit_length())]
+        self._axes = uses, ancillas, records, list(range(len(self._probabilities)))
+        # The best chain of each size but for its uses, with the most uses so far.
+        self._found: dict[tuple[int, ...], Chain] = {}
 
-    def __init__(
-        self,
-        shape: Shape,
-        early: bool,
-        boxes: Callable[[int], Boxes],
-        worst: bool,
-        seed: int,
-        limits: Limits,
-        progress: Progress,
-    ) -> None:
-        self._shape, self._early, self._boxes, self._worst = shape, early, boxes, worst
-        self._seed, self._limits, self._progress = seed, limits, progress
-        self.value, self.chain = -math.inf, Chain()
-        self.stopped_at: Size | None = None
-        self._rivals: list[Climb] = []
-        self._earlier_iterations = 0
+    def _sizes(self) -> Iterator[Size]:
+        return map(Size._make, itertools.product(*self._axes))
 
-    @property
-    def iterations(self) -> int:
-        return self._earlier_iterations + sum(climb.iterations for climb in self._rivals)
+    def _in_words(self, size: Size) -> str:
+        record = f", record {size.record}" if size.record > 1 else ""
+        return f"N={size.uses}, ancilla {size.ancilla}{record}"
 
-    def run(self, size: Size) -> None:
-        """Leave the best chain of at most this size in `chain`, even if a limit stops us."""
-        uses, ancillas, records = map(_rungs, size, _EVERY, _GROWTH)
-        found: dict[tuple[int, int], Chain] = {}
-        with contextlib.suppress(_Stopped):
-            for count in uses:
-                boxes = self._boxes(count)
-                for a, c in itertools.product(range(len(ancillas)), range(len(records))):
-                    if self.value >= PERFECT:
-                        break
-                    self.stopped_at = here = Size(count, ancillas[a], records[c])
-                    best = f", best so far {self.value:.7f}" if self.chain else ""
-                    self._progress(f"searching {in_words(here)}{best}")
-                    narrower = [found[x] for x in ((a - 1, c), (a, c - 1)) if x in found]
-                    layout = ChainLayout(self._shape, self._early, here)
-                    found[a, c] = self._race(layout, boxes, found.get((a, c)), narrower)
-                if self.value >= PERFECT:
-                    break
-            self.stopped_at = None
+    def _uses(self, layout: ChainLayout) -> int:
+        return layout.size.uses
 
-    def _race(
-        self, layout: ChainLayout, boxes: Boxes, shorter: Chain | None, narrower: list[Chain]
-    ) -> Chain:
-        uses, entries = layout.size.uses, layout.entries
+    def _runner(self, layout: ChainLayout, boxes: Boxes) -> Callable[[Array], Passes]:
+        return functools.partial(Passes, layout, boxes, self._noise)
+
+    def _visit(self, size: Size) -> None:
+        layout = dataclasses.replace(self._whole, size=size)
+        uses, entries = size.uses, layout.entries
         effort = next(each for each in _EFFORTS if uses <= each.uses and entries <= each.entries)
-        generator = np.random.default_rng([self._seed, *layout.size])
-        starts = _starts(layout, effort, generator, shorter, narrower)
-        best = self._winner(layout, boxes, effort, starts)
+        generator = self._generator(*size)
+        best = self._winner(layout, effort, self._starts(layout, effort, generator))
         if effort.random and uses > 2 and entries <= _ENTRIES_TO_REDRAW:
-            rival = self._winner(layout, boxes, effort, _redrawn(best.chain, layout, generator))
-            best = max(best, rival, key=lambda climb: climb.value)
-        return best.chain
+            redrawn = _redrawn(layout.isometries(best.point), layout, generator)
+            best = max(best, self._winner(layout, effort, redrawn), key=lambda climb: climb.value)
+        self._found[size[1:]] = layout.isometries(best.point)
+
+    def _narrower(self, size: Size) -> Iterator[Chain]:
+        """Yield the best chains with the next smaller ancilla and record, and with less failure."""
+        for name, axis in zip(size._fields[1:], self._axes[1:], strict=True):
+            if at := axis.index(getattr(size, name)):
+                yield self._found[size._replace(**{name: axis[at - 1]})[1:]]
+
+    def _starts(
+        self, layout: ChainLayout, effort: _Effort, generator: np.random.Generator
+    ) -> Iterator[Chain]:
+        size, starts = layout.size, self._settings.starts
+        shorter = self._found.get(size[1:])
+        longer = _longer(shorter, layout) if shorter else ()
+        warm = [*longer, *map(layout.widened, self._narrower(size))]
+        for chain in warm * math.ceil(starts / DEFAULT_STARTS):
+            yield [
+                x + effort.nudge * y for x, y in zip(chain, layout.random(generator), strict=True)
+            ]
+        if effort.random:
+            share = min(max(_ENTRIES_FOR_ALL / layout.entries, _FEWEST_STARTS), 1)
+            for _ in range(math.ceil(starts * share * (_HERALDED if size.rung else 1))):
+                yield layout.random(generator)
 
     def _winner(
-        self, layout: ChainLayout, boxes: Boxes, effort: _Effort, starts: Iterator[Chain]
-    ) -> Climb:
-        climbs = [Climb(layout, boxes, self._worst, start, self._seen) for start in starts]
-        self._earlier_iterations, self._rivals = self.iterations, climbs
+        self, layout: ChainLayout, effort: _Effort, starts: Iterable[Chain]
+    ) -> Climb[ChainLayout]:
+        points = ((layout, packed(start)) for start in starts)
+        climbs = self._climbs(points, self._probabilities[layout.size.rung])
         for kept, rounds in effort.heats:
-            climbs = climbs[:kept]
+            climbs = climbs[: kept and kept * math.ceil(self._settings.starts / DEFAULT_STARTS)]
             for climb in climbs:
                 climb.advance(rounds)
             climbs.sort(key=lambda climb: -climb.value)
         return climbs[0]
-
-    def _seen(self, climb: Climb) -> None:
-        if climb.value > self.value:
-            self.value, self.chain = climb.value, climb.chain
-        if self._limits.expired() or self.iterations >= (self._limits.max_iters or math.inf):
-            raise _Stopped
-
-
-def _starts(
-    layout: ChainLayout,
-    effort: _Effort,
-    generator: np.random.Generator,
-    shorter: Chain | None,
-    narrower: list[Chain],
-) -> Iterator[Chain]:
-    longer = _longer(shorter, layout) if shorter else ()
-    for chain in (*longer, *map(layout.widened, narrower)):
-        yield [x + effort.nudge * y for x, y in zip(chain, layout.random(generator), strict=True)]
-    if effort.random:
-        affordable = _ENTRIES_OF_STARTS // layout.entries
-        for _ in range(min(max(affordable, _FEWEST_STARTS), _MOST_STARTS)):
-            yield layout.random(generator)
 
 
 def _redrawn(chain: Chain, layout: ChainLayout, generator: np.random.Generator) -> Iterator[Chain]:
@@ -171,19 +149,14 @@ def _redrawn(chain: Chain, layout: ChainLayout, generator: np.random.Generator) 
 
 def _longer(chain: Chain, layout: ChainLayout) -> Iterator[Chain]:
     """Repeat the first, the central or the last middle step. Without one, add an idle step."""
-    first, middle, last = chain
+    first, middle, *rest = chain
     if len(middle) == 0:
         idle = np.zeros(layout.stages[1], complex)
         _, records, _, _, rows, columns = idle.shape
         idle[:, :, :, 0] = np.multiply.outer(np.eye(records), np.eye(rows, columns))
-        yield [first, idle, last]
+        yield [first, idle, *rest]
         return
     for at in sorted({0, len(middle) // 2, len(middle) - 1}):
         repeats = np.ones(len(middle), int)
         repeats[at] += layout.size.uses - 1 - len(middle)
-        yield [first, np.repeat(middle, repeats, axis=0), last]
-
-
-def in_words(size: Size) -> str:
-    record = f", record {size.record}" if size.record > 1 else ""
-    return f"N={size.uses}, ancilla {size.ancilla}{record}"
+        yield [first, np.repeat(middle, repeats, axis=0), *rest]

@@ -85,12 +85,12 @@ class Noise:
         return record if bare else record | {"noise_channels": details}
 
     @classmethod
-    def from_record(cls, record: Any) -> "Noise":
-        name, operators = record["noise"], record["noise_kraus"]
-        details = record.get("noise_channels") or [{"name": name}] * len(operators)
+    def from_record(cls, record: Any, prefix: str = "") -> "Noise":
+        name, operators = record[f"{prefix}noise"], record[f"{prefix}noise_kraus"]
+        details = record.get(f"{prefix}noise_channels") or [{"name": name}] * len(operators)
         pairs = zip(details, operators, strict=True)
         channels = tuple(Channel.from_record(each | {"kraus": kraus}) for each, kraus in pairs)
-        return cls(name, channels, notices=tuple(record.get("noise_notices", ())))
+        return cls(name, channels, notices=tuple(record.get(f"{prefix}noise_notices", ())))
 
 
 def looks_like_none(channel: Channel) -> bool:

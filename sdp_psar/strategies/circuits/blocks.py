@@ -21,12 +21,15 @@ from sdp_psar.strategies.circuits.isometries import completed, qubits_for, synth
 from sdp_psar.strategies.circuits.isometries import lower as lower
 from sdp_psar.strategies.circuits.qiskit_gates import in_qiskit
 from sdp_psar.strategies.circuits.qubit_order import placed
+from sdp_psar.strategies.instructions import PREPARE, WAIT
 from sdp_psar.system.errors import InputError
 
 if TYPE_CHECKING:
     from qiskit.circuit import Gate, QuantumCircuit, Qubit
 
 UNKNOWN = "unknown"
+# Gates that do nothing until the user defines them.
+MARKS = (WAIT, PREPARE)
 
 
 def require_qiskit() -> None:
@@ -83,6 +86,22 @@ class Blocks:
         if touched := sorted({number for gate in gates for number in gate.qubits}):
             self.add(name, in_qiskit(gates, touched), [qubits[number] for number in touched])
 
+    def add_as_it_is(
+        self, name: str, qubits: Sequence[Qubit], angles: Sequence[float] = ()
+    ) -> None:
+        """Add a u, a cx, a reset or one of the `MARKS`."""
+        from qiskit import QuantumCircuit
+        from qiskit.circuit.library import get_standard_gate_name_mapping
+
+        if name in MARKS:
+            operation = _defined(name, None, len(qubits))
+        else:
+            operation = get_standard_gate_name_mapping()[name].base_class(*angles)
+        single = QuantumCircuit(len(qubits))
+        single.append(operation, single.qubits)
+        self.named.append(operation, qubits)
+        self._steps.append((single, list(qubits)))
+
     def use(self, qubits: Sequence[Qubit]) -> None:
         """Call the gate `unknown`, always on the same number of qubits."""
         from qiskit.circuit import Gate
@@ -99,7 +118,7 @@ class Blocks:
 
         uses = [qubits for block, qubits in self._steps if block is None]
         width, gate = (len(uses[0]), gate) if uses else (1, None)
-        circuit, unknown = self.named.copy_empty_like(), _unknown(gate, width)
+        circuit, unknown = self.named.copy_empty_like(), _defined(UNKNOWN, gate, width)
         extra = unknown.num_qubits - width
         copies = 1 if self.reuses_environment else len(uses)
         if environment := QuantumRegister(extra * copies, "environment"):
@@ -140,7 +159,7 @@ def with_every_branch(circuit: QuantumCircuit) -> QuantumCircuit:
     return flat
 
 
-def _unknown(box: Channel | None, width: int) -> Gate:
+def _defined(name: str, box: Channel | None, width: int) -> Gate:
     from qiskit.circuit import Gate, QuantumCircuit
 
     body = QuantumCircuit(width)
@@ -151,7 +170,7 @@ def _unknown(box: Channel | None, width: int) -> Gate:
         dilated = np.zeros((2 ** qubits_for(len(kraus)), 2**width, kraus.shape[2]), complex)
         dilated[: len(kraus), : kraus.shape[1]] = kraus
         body = synthesise(completed(dilated.reshape(-1, kraus.shape[2]))[:, : 2**width])
-    gate = Gate(UNKNOWN, body.num_qubits, [])
+    gate = Gate(name, body.num_qubits, [])
     gate.definition = body
     return gate
 
@@ -162,9 +181,11 @@ def with_resets(circuit: QuantumCircuit, inputs: int) -> QuantumCircuit:
     In OpenQASM 3 a qubit starts undefined.
     """
     made = circuit.copy_empty_like()
+    first = {qubit: step.name for step in reversed(circuit.data) for qubit in step.qubits}
     for register in circuit.qregs:
         for qubit in register[inputs:] if register.name == "data" else register:
-            made.reset(qubit)
+            if first.get(qubit) != "reset":
+                made.reset(qubit)
     made.global_phase = 0  # Composing adds that of the circuit.
     made.compose(circuit, inplace=True)
     return made

@@ -15,23 +15,31 @@ from sdp_psar.strategies.circuits.chain_plan import Dilation, plan
 from sdp_psar.strategies.circuits.generic import MOST_CNOTS, WIDEST, too_large
 from sdp_psar.strategies.circuits.isometries import lower, synthesise
 from sdp_psar.strategies.circuits.qubit_order import Ends
+from sdp_psar.strategies.instructions import WAIT
 
 if TYPE_CHECKING:
     from qiskit.circuit import Qubit
 
 
-def chain_blocks(steps: Sequence[Array], ends: Ends, early: bool) -> Blocks:
-    registers, dilations = plan(steps, ends, early)
+def chain_blocks(steps: Sequence[Array], ends: Ends, early: bool, waits: bool) -> Blocks:
+    registers, dilations = plan(steps, ends, early, waits)
     cnots, width = sum(x.cnots for x in dilations), max(len(x.qubits) for x in dilations)
     if cnots > MOST_CNOTS or width > WIDEST:
         raise too_large(cnots, width, smaller="N, ancilla or record")
     blocks = _ChainBlocks(registers, dilations[0].record_bits)
     *teeth, last = dilations
-    for at, tooth in enumerate(teeth):
-        blocks.step(f"tooth {at + 1}" if at else "probe", tooth, reset=tooth.spent)
+    for at, tooth in enumerate(teeth[: len(teeth) - waits]):
+        blocks.step(f"tooth {at + 1}" if at else "probe", tooth)
         blocks.use([blocks.qubits[number] for number in registers["wire"]])
+    if waits:
+        blocks.step("encode", teeth[-1])
+        for number in (x for system in teeth[-1].image for x in system.qubits):
+            blocks.add_as_it_is(WAIT, [blocks.qubits[number]])
+    blocks.apply("retrieve", last)
+    if last.record_bits:
+        blocks.add_as_it_is("cx", [blocks.qubits[last.spent[0]], *blocks.register("flag", 1)])
     # An output that is smaller than the input takes the lowest levels of `data`.
-    blocks.step("retrieve", last, reset=[x for x in last.spent if x in registers["data"]])
+    blocks.clear([x for x in last.spent if x in registers["data"]])
     return blocks
 
 
@@ -49,8 +57,12 @@ class _ChainBlocks(Blocks):
         if record_bits:
             self.named.add_register(self._record)
 
-    def step(self, name: str, dilation: Dilation, reset: Sequence[int]) -> None:
-        """Apply the isometry that the record selects, note the outcome, and clear these qubits."""
+    def step(self, name: str, dilation: Dilation) -> None:
+        self.apply(name, dilation)
+        self.clear(dilation.spent, noted=dilation.record_bits)
+
+    def apply(self, name: str, dilation: Dilation) -> None:
+        """Apply the isometry that the record selects."""
         from qiskit.circuit import Gate
 
         qubits = [self.qubits[number] for number in dilation.qubits]
@@ -65,11 +77,14 @@ class _ChainBlocks(Blocks):
                 whole.if_test((self._record, value), block, qubits, [])
         label = name if values == 1 else f"{name}, by record"
         self.named.append(Gate("block", len(qubits), [], label=label), qubits)
-        for circuit in (whole, self.named):
-            for number, bit in zip(
-                dilation.spent[: dilation.record_bits], self._record, strict=False
-            ):
-                circuit.measure(self.qubits[number], bit)
-            for number in reset:
-                circuit.reset(self.qubits[number])
         self._steps.append((whole, self.qubits))
+
+    def clear(self, numbers: Sequence[int], noted: int = 0) -> None:
+        """Reset these qubits, after the first few have been measured into the record."""
+        whole = self.named.copy_empty_like()
+        for circuit in (whole, self.named):
+            for number, bit in zip(numbers[:noted], self._record, strict=False):
+                circuit.measure(self.qubits[number], bit)
+            for number in numbers:
+                circuit.reset(self.qubits[number])
+        self._steps.append((whole, list(whole.qubits)))

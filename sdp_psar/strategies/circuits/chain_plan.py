@@ -42,14 +42,17 @@ def positions(systems: Sequence[System], order: Sequence[int]) -> Array:
 
 
 def ends_of_steps(
-    ends: Ends, ancillas: Sequence[int], early: bool, registers: dict[str, list[int]]
+    ends: Ends, ancillas: Sequence[int], early: bool, waits: bool, registers: dict[str, list[int]]
 ) -> list[tuple[list[System], list[System]]]:
     """Return for each step the systems that it takes, and those that it passes on."""
     data, wire, ancilla = (registers.get(name, []) for name in ("data", "wire", "ancilla"))
     kept = [system_on(np.arange(size), ancilla) for size in ancillas]
     sources = [[], *([system_on(ends.returned, wire), each] for each in kept)]
-    sources[0 if early else -1].insert(0, system_on(ends.input, data))
     images = [[system_on(ends.sent, wire), each] for each in kept]
+    if waits:
+        images.append(list(sources[-1]))
+        sources.append(list(sources[-1]))
+    sources[0 if early else -1].insert(0, system_on(ends.input, data))
     return list(zip(sources, [*images, [system_on(ends.output, data)]], strict=True))
 
 
@@ -99,10 +102,14 @@ def _fewest_kraus(step: Array) -> Array:
 
 
 def plan(
-    steps: Sequence[Array], ends: Ends, early: bool
+    steps: Sequence[Array], ends: Ends, early: bool, waits: bool
 ) -> tuple[dict[str, list[int]], list[Dilation]]:
-    """Return the numbers of the qubits in each register, and the steps on them."""
-    ancillas = [step.shape[3] // len(ends.sent) for step in steps[:-1]]
+    """Return the numbers of the qubits in each register, and the steps on them.
+
+    If it `waits`, a step comes between the last use and retrieval. The second outcome of the last
+    step, if it has one, is failure.
+    """
+    ancillas = [step.shape[3] // len(ends.sent) for step in steps[: -1 - waits]]
     levels = {
         "data": max(len(ends.input), len(ends.output)),
         "wire": max(len(ends.sent), len(ends.returned)),
@@ -114,11 +121,11 @@ def plan(
         registers[name] = list(range(count, count + qubits_for(size)))
         count += qubits_for(size)
     waiting = [] if early else registers["data"][: qubits_for(len(ends.input))]
-    record_bits = qubits_for(max(map(len, steps)))
-    layouts, dilations, work = ends_of_steps(ends, ancillas, early, registers), [], 0
+    record_bits = qubits_for(max(map(len, steps[:-1])))
+    layouts, dilations, work = ends_of_steps(ends, ancillas, early, waits, registers), [], 0
     for at, (step, (source, image)) in enumerate(zip(steps, layouts, strict=True)):
         instrument = _fewest_kraus(step)
-        bits = record_bits if at < len(ancillas) else 0
+        bits = record_bits if at < len(steps) - 1 else qubits_for(len(step))
         qubits = list(dict.fromkeys(_qubits_of([*source, *image])))
         missing = len(_qubits_of(image)) + bits + qubits_for(instrument.shape[2]) - len(qubits)
         idle = [qubit for qubit in range(count) if qubit not in qubits + waiting]

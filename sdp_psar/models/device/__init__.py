@@ -1,0 +1,1 @@
+"""Model `device`: a search among circuits with few qubits and CNOTs. It is not convex."""

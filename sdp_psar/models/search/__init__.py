@@ -1,0 +1,1 @@
+"""What the searches share: their boxes, their optimiser, and the race between starts."""
