@@ -271,7 +271,29 @@ def random_chain():
         for ancilla, record in sizes or [(task.ancilla, task.record)] * task.uses:
             steps.append(instrument(generator, record, before, sent * ancilla, columns))
             before, columns = record, returned * ancilla
-        steps.append(instrument(generator, 1, before, outputs, late * columns))
+        if task.wait_noise:
+            steps.append(instrument(generator, before, before, columns, columns))
+        outcomes = 1 if task.probability == 1 else 2
+        steps.append(instrument(generator, outcomes, before, outputs, late * columns)[:1])
         return chain_protocol(task, steps)
+
+    return made
+
+
+@pytest.fixture(scope="session")
+def random_circuit():
+    """A layout that takes all that its task allows, and a point of it with random gates."""
+    from sdp_psar.models.device.moves import Moves
+    from sdp_psar.models.device.passes import places_in
+    from sdp_psar.models.device.roles import Roles
+    from sdp_psar.strategies.device_noise import DeviceNoise
+
+    def made(task, seed=0):
+        moves = Moves(
+            Roles.of(task), task.qubits, task.probability < 1, np.random.default_rng(seed)
+        )
+        drawn = (moves.fresh(task.uses, task.cnots) for _ in range(1000))
+        circuit = next(each for each in drawn if each.layout.is_lean)
+        return circuit.layout, circuit.point(places_in(circuit.layout, DeviceNoise.of(task)))
 
     return made

@@ -21,7 +21,7 @@ MANUAL = (RESULTS.parent / "docs" / "results.md").read_text(encoding="utf-8")
 def all_solved(name):
     """The tests share each table, and none changes it."""
     frame = load_results(RESULTS / name)
-    searched = frame.model == "chain"
+    searched = frame.model.isin(["chain", "device"])
     assert list(frame.status) == ["attained" if each else "optimal" for each in searched]
     return frame
 

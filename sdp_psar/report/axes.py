@@ -64,9 +64,21 @@ AXES = {
         "C",
         lambda task: task.record if task.ancilla else math.inf,
     ),
+    "qubits": Axis(
+        "qubits, at most", "the most qubits allowed", "", lambda task: task.qubits or math.inf
+    ),
+    "cnots": Axis(
+        "CNOTs, at most",
+        "the most CNOTs allowed",
+        "",
+        lambda task: math.inf if task.cnots is None else task.cnots,
+    ),
+    "cnot_error": Axis(
+        "error of a CNOT", "the error of a CNOT", "", lambda task: task.cnot_error or 0
+    ),
 }
-# These bound the memory. Off the x axis they belong to the method, as the storage does.
-MEMORY = ("ancilla", "record")
+# These bound the memory or the circuit. Off the x axis they belong to the method.
+MEMORY = ("ancilla", "record", "qubits", "cnots")
 _NUMBER, _UNKNOWN = "let.", "unknown."
 SIZES = tuple(name for name, axis in AXES.items() if axis.is_size)
 

@@ -15,7 +15,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from sdp_psar.engine.methods import Chain
+from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.engine.result import Result
 from sdp_psar.report import storages
 from sdp_psar.report.axes import AXES, MEMORY, SIZES, number_on
@@ -28,6 +28,7 @@ from sdp_psar.report.series import (
     ClosedForm,
     bounded_by_precision,
     by_question,
+    is_bounded,
     searched,
     shows_error,
     solved,
@@ -190,7 +191,7 @@ def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
     best = "" if searched(sweep.results) else "best "
     sentences = [f"The figure shows the {best}{sweep.quantity.name} against {axis}, for {tasks}."]
     if not best:
-        sentences.append(Chain.legend)
+        sentences += dict.fromkeys(BY_NAME[x.model].legend for x in searched(sweep.results))
     if known:
         sentences.append(
             "The lower panel shows its distance from N/(N−1+d²), with exact agreement drawn at "
@@ -204,7 +205,7 @@ def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
         sentences.append("N=0 is the best strategy that ignores the box.")
     if errors:
         sentences.append("The second panel shows 1 minus that value, on a logarithmic scale.")
-    if sweep.against in MEMORY and not all(result.task.ancilla for result in sweep.results):
+    if sweep.against in MEMORY and not all(is_bounded(result.task) for result in sweep.results):
         sentences.append("A grey line marks the optimum without a bound on the memory.")
     if bounded_by_precision(sweep.results):
         sentences.append("A bar reaches up to the bound for any input within the precision.")
@@ -280,7 +281,7 @@ def _draw_bounds(axes: Axes, sweep: Sweep, series: Sequence[Result], colour: Any
         room = [[0.0], [(result.at_most or 0) - value_of(result)]]
         axes.errorbar(sweep.place(result), value_of(result), room, color=colour, **_BOUND_BAR)
     for result in series:
-        if sweep.against in MEMORY and not result.task.ancilla:
+        if sweep.against in MEMORY and not is_bounded(result.task):
             axes.hlines(value_of(result), 0, sweep.place(result), "0.7", linewidth=0.5, zorder=0)
 
 

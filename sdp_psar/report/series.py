@@ -49,9 +49,12 @@ def grouped(results: Iterable[Result], key: Callable[[Result], _Key]) -> dict[_K
     return groups
 
 
-def method(result: Result, leaving_out: str = "") -> str:
-    words = unusual_options(result.task, result._settings)
-    own = (words[x] for x in words if x not in (*_QUESTION, leaving_out))
+def method(result: Result, leaving_out: Collection[str] = ()) -> str:
+    """A figure leaves out what it shows otherwise, and keeps the names of numbers as written."""
+    words = (
+        question_words(result) if leaving_out else unusual_options(result.task, result._settings)
+    )
+    own = (words[x] for x in words if x not in (*_QUESTION, *leaving_out))
     return ", ".join([BY_NAME[result.model].heading, *own])
 
 
@@ -136,12 +139,16 @@ def by_storage(results: Iterable[Result]) -> list[ByStorage]:
         task = result.task
         return task.dim, task.uses, task.covariant, task.success, is_earlier(result)
 
-    programs = (result for result in results if not result.task.ancilla)
+    programs = (result for result in results if not is_bounded(result.task))
     return [
         {x.task.storage: x for x in sorted(alike, key=lambda result: result.status == "optimal")}
         for group in by_question(programs).values()
         for alike in grouped(group, rest).values()
     ]
+
+
+def is_bounded(task: Task) -> bool:
+    return bool(task.ancilla or task.qubits)
 
 
 def shows_error(result: Result) -> bool:

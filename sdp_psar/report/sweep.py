@@ -171,17 +171,23 @@ def _positions(
     return {key: words.index(str(x)) for key, x in cells.items()}, words
 
 
+def _has_several_errors(results: Sequence[Result]) -> bool:
+    """Several errors of the CNOTs are curves, as several noises are. One goes with the method."""
+    return len({result.task.cnot_error for result in results if result.task.qubits}) > 1
+
+
 def style_names(results: Sequence[Result], against: str) -> list[str]:
     """Name what each result's marker stands for: its method, and its input if that varies."""
+    shown = (against, "cnot_error") if _has_several_errors(results) else (against,)
     if len({result.task.input for result in results}) == 1:
-        return [method(result, leaving_out=against) for result in results]
-    return [_input_and_method(result, against) for result in results]
+        return [method(result, leaving_out=shown) for result in results]
+    return [_input_and_method(result, shown) for result in results]
 
 
-def _input_and_method(result: Result, against: str) -> str:
+def _input_and_method(result: Result, shown: Sequence[str]) -> str:
     # The method names every storage but the default.
     storage = "adaptive " if result.task.storage == "adaptive" else ""
-    return f"{result.task.input} input, {storage}{method(result, leaving_out=against)}"
+    return f"{result.task.input} input, {storage}{method(result, leaving_out=shown)}"
 
 
 @dataclass(frozen=True)
@@ -243,7 +249,12 @@ def arrange(
     styles = style_names(results, along)
     parts = _label_parts(results, along)
     order = sorted(range(len(results)), key=lambda at: (parts[at], places[id(results[at])]))
-    crowded = lines * len(set(styles)) * len(set(parts)) > _MOST_SERIES
+    series = (
+        len(set(zip(styles, parts, strict=True)))
+        if along in MEMORY
+        else len(set(styles)) * len(set(parts))
+    )
+    crowded = lines * series > _MOST_SERIES
     layered = len(parts[0]) > 1 or len(set(styles)) > 1 or lines > 1
     few_panels = len({words[:1] for words in parts}) <= _MOST_PANELS
     # The words before the cut name the panel, and the rest the curve.
@@ -272,6 +283,7 @@ def _label_parts(results: Sequence[Result], along: str) -> list[tuple[tuple[floa
             target = _target_part(result.task) if compared else (0.0, "")
             questions[id(result)] = {"question": (0.0, plot_text(name)), "target": target}
     rows, let_names = [], _let_names(results)
+    by_error = along != "cnot_error" and _has_several_errors(results)
     for result in results:
         task = result.task
         row = questions[id(result)] | {"noise": (0.0, _channel(task))}
@@ -280,6 +292,9 @@ def _label_parts(results: Sequence[Result], along: str) -> list[tuple[tuple[floa
         for option, symbol in _SYMBOLS.items():
             if option != along:
                 row[option] = (place(task, option), f"${symbol}={place(task, option):.15g}$")
+        if by_error:
+            error = place(task, "cnot_error")
+            row["cnot_error"] = (error, f"CNOT error {error:.15g}") if task.qubits else (-1, "")
         if along != "uses" and not task.uses:
             row["uses"] = (0, _BASELINE)
         for name in let_names:

@@ -28,6 +28,7 @@ from sdp_psar.report.series import (
     by_storage,
     case_label,
     grouped,
+    is_bounded,
     is_earlier,
     marked,
     method,
@@ -119,7 +120,7 @@ def _intervals(answers: Sequence[Result]) -> str:
 def _spread(answers: Sequence[Result], formula: Fraction | None) -> str:
     """A gap between strategies is a finding, and must not be read as numerical error."""
     spreads = []
-    optima = [result for result in solved(answers) if not result.task.ancilla]
+    optima = [result for result in solved(answers) if not is_bounded(result.task)]
     for group in grouped(optima, lambda r: (r.task.storage, r.task.success)).values():
         numbers = list(map(value_of, group))
         if formula is not None:

@@ -73,6 +73,7 @@ def on_device(
     if entry and not any(step.name == PREPARE for step in steps):
         steps = _with_arrival(steps, entry, task.input == "early")
     nothing, options = np.zeros((0, 0)), vars(task) | dict(foreign)
+    shown = {name: getattr(options[name], "name", options[name] or 0) for name in DEVICE_NOISES}
     named = [name for name in DEVICE_NOISES if foreign and (name in foreign or options[name])]
     made = DensityCircuit(
         "solved",
@@ -88,7 +89,7 @@ def on_device(
         flags=where.get("flag", []),
         answers_of_numbers=answers_in(circuit),
         noise=DeviceNoise.of_options(options),
-        foreign=", ".join(str(OPTIONS[x].word).format(options[x] or 0) for x in named) or None,
+        foreign=", ".join(str(OPTIONS[x].word).format(shown[x]) for x in named) or None,
     )
     if foreign and not made._affords(len(ensemble.prior) if ensemble.finite else trials):
         raise TooLargeError(

@@ -306,7 +306,7 @@ _TABLE = (
         None,
         lambda noise: noise,
         "Acts beside each use, on each other qubit that is kept. It is spelt as for --noise.",
-        "idle noise {.name}",
+        "idle noise {}",
     ),
     Option(
         "wait_noise",
@@ -315,7 +315,7 @@ _TABLE = (
         None,
         lambda noise: noise,
         "Acts once on each qubit that is kept, before the input arrives.",
-        "wait noise {.name}",
+        "wait noise {}",
     ),
     _choice(
         "model",

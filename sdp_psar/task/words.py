@@ -44,13 +44,13 @@ def unusual_options(task: Task, settings: Settings) -> dict[str, str]:
         values |= {name: OPTIONS[name].default for name in ("probability", "success")}
     if isinstance(task.prior, tuple):
         values["prior"] = ",".join(f"{weight:.6g}" for weight in task.prior)
+    values |= {name: values[name].name for name in MEMORY_NOISES if values[name]}
     if task.targets:
         values["targets"] = task.targets.label
     for name, option in OPTIONS.items():
         implied = settings.model == "lp" and option.role == "strategy"
         if option.word and values[name] != option.default and not implied:
-            label = None if name in MEMORY_NOISES else getattr(values[name], "label", None)
-            words[name] = label or option.word.format(values[name])
+            words[name] = getattr(values[name], "label", None) or option.word.format(values[name])
     return words
 
 

@@ -22,9 +22,11 @@ from sdp_psar.system.progress import Progress
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task
 
-# These three are shares of what is left to 1. A larger circuit counts only if it gains the first.
-# The best circuits are varied again while that gains the second, unless they lag by the third.
-_WORTH_IT, _PROGRESS, _LAGGING = 1e-4, 1e-3, 0.02
+# These are shares of what is left to 1. The best circuits of a size are varied again while that
+# gains the first, unless they lag behind smaller ones by the second.
+_PROGRESS, _LAGGING = 1e-3, 0.02
+# What one more of each must gain, to count. Less for a CNOT could be the optimiser's own error.
+_WORTH_IT = {"rung": 0.0, "cnots": 1e-5, "uses": 1e-9, "qubits": 1e-5}
 # Where a size has gained, so many generations in a row may be in vain. Elsewhere one may.
 _MOST_GENERATIONS, _PATIENCE = 5, 2
 # So many of a size's best circuits, each with its own layout, are started from again.
@@ -104,9 +106,9 @@ class CircuitRace(Race[Size, Layout]):
         return Compiled(layout, boxes, self._noise)
 
     def _visit(self, size: Size) -> None:
-        smaller = (size.less(Size(**{name: 1})) for name in Size._fields)
-        below = max(self._reached.get(each, -math.inf) for each in smaller)
-        self._floor = below + _WORTH_IT * (1 - max(below, 0))
+        smaller = {x: self._reached.get(size.less(Size(**{x: 1})), -math.inf) for x in _WORTH_IT}
+        below = max(smaller.values())
+        self._floor = max(x + _WORTH_IT[name] * (1 - max(x, 0)) for name, x in smaller.items())
         best = self._best_of(size, below) if size.qubits > 1 or not size.cnots else []
         self._kept[size] = list(map(self._circuit, best))
         self._reached[size] = best[0].value if best and best[0].value > self._floor else below
