@@ -19,6 +19,8 @@ _ANGLE = "--gates RZ(a) --unknown a=-1..1"
 _EULER = "--gates U3(b,a,c) --unknown a=0..2pi,b=0..pi,c=0..2pi"
 _AVERAGE = "--probability 1 --success average"
 _NOISY = f"--gates H,S,T --noise damping:0.3 {_AVERAGE}"
+_HERALDED = "-N 2 --gates H,S,T --noise damping:0.3 --probability 0.5 --success average"
+_FAULTY = "--cnot-error 0.005 --wait-noise thermal(15,50,40)"
 _PAIR = f"--channels damping:0.67,flip:0.13 --target label {_AVERAGE}"
 _DEPHASINGS = f"--channels dephasing:0.1,dephasing:0.3 --target label {_AVERAGE}"
 _DEPOLARIZED = "--probability 1 --noise depolarizing:0.1"
@@ -132,6 +134,14 @@ SOLVES = {
     ("A small memory", "Each value is attained by a protocol that a search found."): [
         Case(f"-N 20 {_PAIR} --ancilla 4", 60),
         Case(f"-N 2 --gates CNOT,CZ,iSWAP --noise each:damping:0.05 {_AVERAGE} --ancilla 4", 20),
+    ],
+    ("A small device", "Each value is attained by a circuit that a search found."): [
+        Case(f"-N 2 {_NOISY} --qubits 2 --cnots 4", 30),
+        Case(f"-N 2 {_NOISY} --qubits 2 --cnots 8", 30),
+        Case(f"-N 2 {_NOISY} --qubits 2 --cnots 6 {_FAULTY}", 30),
+        Case(f"{_HERALDED} --qubits 2 --cnots 6", 30),
+        Case(f"-N 2 {_NOISY} --qubits 3 --cnots 6"),
+        Case(f"-N 2 {_NOISY} --qubits 4 --cnots 8", slow=True),
     ],
     ("Covariant strategies", ""): [
         Case("--model lp -N 30 -d 8"),

@@ -53,6 +53,8 @@ def same_number(shown, printed):
 
 
 def same_output(shown, printed):
+    if "attained" in shown:  # A search fixes only what it optimises to so many digits.
+        shown, printed = (re.sub("worst fidelity .*", "", text) for text in (shown, printed))
     ours, theirs = (NUMBER.split(VARYING.sub(r"\1", text)) for text in (shown, printed))
     words = [[each.split() for each in parts[::2]] for parts in (ours, theirs)]
     return words[0] == words[1] and all(map(same_number, ours[1::2], theirs[1::2]))
@@ -197,6 +199,12 @@ QUESTIONS = {
         "probability": 1,
         "success": "average",
     },
+    "`--qubits 2` `--cnots 4` `--probability 1` `--success average`": {
+        "qubits": 2,
+        "cnots": 4,
+        "probability": 1,
+        "success": "average",
+    },
 }
 
 
@@ -205,7 +213,7 @@ def reach(**options):
     with contextlib.suppress(InputError):
         task = Task(2, **options)
         route(task, Settings())
-        answer = "search" if task.ancilla else "solve"
+        answer = "search" if task.ancilla or task.qubits else "solve"
         provable(task)
         answer = "**prove**"
     return answer
@@ -220,7 +228,7 @@ def test_the_table_of_what_works_is_the_code_s_own():
         assert reach(gates="phase", **question) == ("solve" if "input" in question else cells[0])
         noisy_phases = reach(gates="phase", **BOXES["noisy group"], **question)
         assert noisy_phases == ("–" if "covariant" in question else cells[1])
-        if not question.keys() & {"storage", "ancilla"}:
+        if not question.keys() & {"storage", "ancilla", "qubits"}:
             assert cells == [reach(**box, **question, storage="parallel") for box in BOXES.values()]
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     page = ROOT / "docs" / "what-works.md"

@@ -336,3 +336,15 @@ def test_what_is_said_of_an_unknown_angle():
     assert list(errors.index[errors.parallel - errors.adaptive > 1e-6]) == [2, 3, 4]
     assert f"are {errors.adaptive[4]:.4f} and {errors.parallel[4]:.4f}," in MANUAL
     assert errors.parallel[5] < errors.adaptive[4]
+
+
+def test_what_each_cnot_gains():
+    frame = all_solved("small-device")
+    found = frame.dropna(subset="cnots").fillna({"cnot_error": 0})
+    table = found.pivot(index="cnots", columns="cnot_error", values="value")
+    ignoring, best = frame[frame.cnots.isna()].sort_values("uses").value
+    assert f"four CNOTs attain {table[0][4]:.4f}, and eight {table[0][8]:.4f}" in MANUAL
+    assert (table[0.005].idxmax(), table[0.05].idxmax()) == (4, 2)
+    assert (table.diff().iloc[1:] >= 0).all(axis=None)
+    assert list(table.loc[0]) == pytest.approx([ignoring] * 4, abs=1e-7)
+    assert (table < best).all(axis=None)

@@ -206,7 +206,7 @@ def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
     if errors:
         sentences.append("The second panel shows 1 minus that value, on a logarithmic scale.")
     if sweep.against in MEMORY and not all(is_bounded(result.task) for result in sweep.results):
-        sentences.append("A grey line marks the optimum without a bound on the memory.")
+        sentences.append("A horizontal line marks the optimum without a bound on the memory.")
     if bounded_by_precision(sweep.results):
         sentences.append("A bar reaches up to the bound for any input within the precision.")
     if markers.step:
@@ -280,9 +280,15 @@ def _draw_bounds(axes: Axes, sweep: Sweep, series: Sequence[Result], colour: Any
     for result in bounded_by_precision(series):
         room = [[0.0], [(result.at_most or 0) - value_of(result)]]
         axes.errorbar(sweep.place(result), value_of(result), room, color=colour, **_BOUND_BAR)
-    for result in series:
-        if sweep.against in MEMORY and not is_bounded(result.task):
-            axes.hlines(value_of(result), 0, sweep.place(result), "0.7", linewidth=0.5, zorder=0)
+
+
+def _draw_levels(axes: Axes, sweep: Sweep, series: Sequence[Result], curve: str) -> None:
+    """Draw each optimum without a bound as a line, to compare the searches with."""
+    colour = colour_of(sweep, curve, "") if len(sweep.curves) > 1 else "0.7"
+    for result in series if sweep.against in MEMORY else ():
+        if not is_bounded(result.task):
+            ends = [0, sweep.place(result)], [value_of(result)] * 2
+            axes.plot(*ends, color=colour, linewidth=0.5, zorder=0, label=tag(curve))
 
 
 def _draw_panel(axes: Axes, sweep: Sweep, name: str, markers: Markers) -> None:
@@ -291,6 +297,7 @@ def _draw_panel(axes: Axes, sweep: Sweep, name: str, markers: Markers) -> None:
         for style, series in styles.items():
             _draw_series(axes, markers, name, curve, style, list(map(value_of, series)))
             _draw_bounds(axes, sweep, series, colour_of(sweep, curve, style))
+            _draw_levels(axes, sweep, series, curve)
             places += _places(sweep, series)
     axes.set_title(name, pad=3)
     axes.margins(0.06)

@@ -139,7 +139,8 @@ def _is_blank(cell: Any) -> bool:
 
 def _memory_positions(results: Sequence[Result], name: str) -> tuple[dict[int, float], list[str]]:
     sizes = sorted({place(result.task, name) for result in results})
-    words = [f"{size:.0f}" if math.isfinite(size) else "no bound" for size in sizes]
+    unbounded = "any" if name in ("qubits", "cnots") else "no bound"
+    words = [f"{size:.0f}" if math.isfinite(size) else unbounded for size in sizes]
     return {id(result): sizes.index(place(result.task, name)) for result in results}, words
 
 

@@ -226,7 +226,7 @@ def _written(order: Order, progress: Progress) -> Written:
     is_synthesised = not (ladder or isinstance(protocol, DeviceProtocol))
     if is_synthesised and cnots(counted) > _MANY_CNOTS and (way := way_to_small_circuit(task)):
         notices += (
-            f"{cnots(counted)} CNOTs are many for a noisy device, as --cnot-error would show; "
+            "so many CNOTs cost much on a noisy device, as --cnot-error shows; "
             f"to search among smaller circuits, {way}",
         )
     registers = {each.name: len(each) for each in circuit.qregs}

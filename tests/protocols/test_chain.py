@@ -145,7 +145,7 @@ def test_matlab_may_drop_the_last_index_of_a_state(random_chain, tmp_path):
         ({"ancilla": 2}, {}, {}, "ancilla has size 3, but its task allows 2"),
         ({"record": 1}, {}, {}, "record has size 2, but its task allows 1"),
         ({"uses": 1}, {}, {}, "do not fit"),
-        ({"probability": 0.5}, {}, {}, "bounded memory|probability"),
+        ({"probability": None}, {}, {}, "bounded memory"),
         ({}, {"teeth": 0}, {}, "do not fit"),
         ({}, {"teeth": 10**12}, {}, "damaged"),
         ({}, {"kind": "circuit"}, {}, "does not keep to the bound"),

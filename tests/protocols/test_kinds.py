@@ -17,7 +17,10 @@ from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.protocols import Protocol, build_protocol, load_protocol, save_protocol, simulate
 from sdp_psar.strategies.chain import ChainProtocol
 from sdp_psar.strategies.circuit_protocol import CircuitProtocol
+from sdp_psar.strategies.density_circuit import DensityCircuit
+from sdp_psar.strategies.device import DeviceProtocol
 from sdp_psar.strategies.discarding import DiscardingProtocol
+from sdp_psar.strategies.found import FoundProtocol
 from sdp_psar.strategies.kraus_retrieval import KrausRetrieval
 from sdp_psar.strategies.lossy import LossyProtocol
 from sdp_psar.strategies.matrices import MatrixProtocol
@@ -105,10 +108,15 @@ def test_each_kind_keeps_its_name_in_files(kind, tmp_path):
     [
         *(MatrixProtocol, WalkProtocol, ProcessProtocol),
         *(DiscardingProtocol, ChainProtocol, CircuitProtocol),
+        *(DeviceProtocol, DensityCircuit),
     ],
 )
 def test_a_kind_supplies_every_method_and_overrides_no_public_one(kind):
-    bases = [base for base in (Protocol, LossyProtocol, KrausRetrieval) if issubclass(kind, base)]
+    bases = [
+        base
+        for base in (Protocol, LossyProtocol, KrausRetrieval, FoundProtocol)
+        if issubclass(kind, base)
+    ]
     for name in (name for base in bases for name in vars(base)):
         method = inspect.getattr_static(kind, name)
         if inspect.isfunction(function := getattr(method, "__func__", method)):

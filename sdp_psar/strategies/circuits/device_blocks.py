@@ -38,8 +38,10 @@ class DeviceBlocks(Blocks):
         self.named.metadata = {"answers": list(levels)}
         for step in steps:
             qubits = [named[number] for number in step.qubits]
-            if step.name == USE:
+            if step.name == USE:  # A drawing would otherwise move gates across it.
+                self.named.barrier()
                 self.use(qubits)
+                self.named.barrier()
             elif step.name == "u":
                 self.add_as_it_is("u", qubits, OneQubitEulerDecomposer("U").angles(step.matrix))
             else:

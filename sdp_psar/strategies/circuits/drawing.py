@@ -36,7 +36,7 @@ def draw(blocks: Blocks, path: Path) -> None:
         box.label = f"  {box.label}  "  # Otherwise it touches the numbers of the wires.
         colours[box.label] = "#cfe3f5", "black"
     style = {"name": "iqp", "displaycolor": colours}
-    figure = circuit.draw("mpl", style=style, fold=30, idle_wires=True)
+    figure = circuit.draw("mpl", style=style, fold=30, idle_wires=True, plot_barriers=False)
     kind = path.suffix.lower()
     with replacing(path) as file:
         metadata = {_FORMATS[kind]: _CREATOR}
