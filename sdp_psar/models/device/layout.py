@@ -1,6 +1,7 @@
 """Where the CNOTs and the uses of a circuit stand, and where a one-qubit gate can matter."""
 
 import functools
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -55,6 +56,38 @@ class Layout:
     def decaying(self, at: int) -> list[int]:
         """Return the qubits that are kept beside this step, and are needed after it."""
         return sorted(self.held[at] & self.needed[at + 1] - set(self.steps[at].qubits))
+
+    @functools.cached_property
+    def pattern(self) -> Hashable:
+        """What each qubit goes through, whatever its number and the order of steps that commute."""
+        steps = sorted(self.steps, key=lambda step: step.name != "use")
+        met = dict.fromkeys([*(qubit for step in steps for qubit in step.qubits), *self.output])
+        number = {qubit: at for at, qubit in enumerate(met)}.__getitem__
+        lives: list[list[Hashable]] = [[] for _ in met]
+        for name, qubits in (
+            *self.steps,
+            ("output", self.output),
+            *(("flag", (x,)) for x in self.flags),
+        ):
+            renamed = (frozenset if name == "cx" else tuple)(map(number, qubits))
+            for qubit in renamed:
+                lives[qubit].append((name, renamed))
+        return tuple(map(tuple, lives)), self.answers
+
+    @property
+    def is_connected(self) -> bool:
+        """Is it one piece? Otherwise it ignores its input, or only flags some of the boxes."""
+        piece, count = list(range(self.qubits)), self.qubits
+        for (name, qubits), held in zip(self.steps, self.held, strict=False):
+            if name == "prepare":  # A qubit that is reset starts a new piece.
+                fresh = held.intersection(qubits)
+                piece = [self.qubits + at if at in fresh else x for at, x in enumerate(piece)]
+                count += len(fresh)
+            else:
+                joined = {piece[qubit] for qubit in qubits}
+                piece = [min(joined) if x in joined else x for x in piece]
+                count -= len(joined) - 1
+        return count == 1
 
     @property
     def is_lean(self) -> bool:

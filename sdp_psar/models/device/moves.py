@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.models.device.layout import Layout, Step
+from sdp_psar.models.device.listing import every_layout
 from sdp_psar.models.device.roles import Roles
 from sdp_psar.task.options import MOST_QUBITS
 
@@ -17,6 +18,8 @@ _NO_GATE = np.eye(4)[0]
 _NUDGE = 0.1
 # The share of new circuits whose output leaves where the input entered, as most good ones do.
 _STAYING = 2 / 3
+# The share of heralded ones in which every other qubit is a flag.
+_ALL_FLAGS = 2 / 3
 
 
 class Circuit(NamedTuple):
@@ -52,17 +55,26 @@ class Moves:
         # A label gives up answers to make room for a flag.
         room = max(qubits - heralded, 1) if roles.answers else qubits
         self._generator, self._outputs = generator, min(roles.outputs, room)
-        self._use = Step("use", tuple(range(roles.wire)))
         self._cnots = [Step("cx", pair) for pair in itertools.combinations(range(qubits), 2)]
 
     def fresh(self, uses: int, cnots: int) -> Circuit:
-        roles, steps, entry = self._roles, [self._use] * uses, self._some(self._roles.inputs)
-        if entry:
-            steps.insert(0 if roles.early else uses, Step("prepare", entry))
+        entry = self._some(self._roles.inputs)
+        steps = self._roles.steps(uses, entry)
         for _ in range(cnots):
             steps.insert(self._place(len(steps)), self._cnot())
         circuit = Circuit(Layout(self._qubits, tuple(steps), ()), self._gates(len(steps) + 1))
         return self._read_anew(circuit, entry)
+
+    def listed(self, uses: int, cnots: int) -> list[Circuit]:
+        """Return a circuit for `every_layout`, in random order."""
+        layouts = every_layout(
+            self._roles, self._qubits, uses, cnots, self._outputs, self._heralded
+        )
+        shuffled = (layouts[at] for at in self._generator.permutation(len(layouts)))
+        return [
+            Circuit(x, self._gates(len(x.steps) + 1)).changed(answers=self._answers())
+            for x in shuffled
+        ]
 
     def adopted(self, circuit: Circuit) -> Circuit:
         """Take over a circuit that has fewer qubits, or no flags."""
@@ -99,7 +111,7 @@ class Moves:
         names = [step.name for step in circuit.layout.steps]
         is_late = "prepare" in names and not self._roles.early
         at = self._place(names.index("prepare") if is_late else len(names))
-        return _inserted(circuit, at, [self._use], self._gates(1))
+        return _inserted(circuit, at, [self._roles.use], self._gates(1))
 
     def with_cnot_moved(self, circuit: Circuit) -> Circuit:
         steps = circuit.layout.steps
@@ -129,21 +141,23 @@ class Moves:
         """Draw the qubits of the output, and what its numbers stand for."""
         first = entry if self._generator.random() < _STAYING else ()
         output = tuple(dict.fromkeys((*first, *self._some(self._qubits))))[: self._outputs]
+        return self._flagged(circuit.changed(output=output, answers=self._answers()))
+
+    def _answers(self) -> tuple[int, ...]:
+        """A number is its own answer, unless that would leave some answers out for good."""
         answers, numbers = self._roles.answers, 2**self._outputs
-        # A number is its own answer, unless that would leave some answers out for good.
         own = range(answers if answers <= numbers else 0)
-        table = (*own, *self._generator.permutation(answers).tolist())[:numbers]
-        return self._flagged(circuit.changed(output=output, answers=table))
+        return (*own, *self._generator.permutation(answers).tolist())[:numbers]
 
     def _flagged(self, circuit: Circuit) -> Circuit:
         others = [x for x in self._some(self._qubits) if x not in circuit.layout.output]
-        count = 1 + self._below(len(others)) if self._heralded and others else 0
+        count = len(others) if self._heralded else 0
+        if count > 1 and self._generator.random() > _ALL_FLAGS:
+            count = 1 + self._below(count - 1)
         return circuit.changed(flags=tuple(sorted(others[:count])))
 
     def _place(self, last: int) -> int:
-        """Draw a place for a step. Nothing comes before an early input."""
-        first = int(self._roles.early and self._roles.inputs > 0)
-        return first + self._below(last + 1 - first)
+        return self._roles.first_place + self._below(last + 1 - self._roles.first_place)
 
     def _cnot(self) -> Step:
         """With free gates around it, its direction makes no difference."""

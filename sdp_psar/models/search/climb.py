@@ -27,8 +27,9 @@ _LAST_ROUND, _FINISHED = 70, 1e-7
 _FIRST_SHARPNESS, _SHARPER, _SHARPEST = 3.0, 2.0, 50.0
 # No member's weight falls below this, so that it can become the worst again.
 _LEAST_WEIGHT = 1e-4
-# Newton's steps back to enough success. They aim at this share more, which rounding cannot undo.
-_RESTORING_STEPS, _SPARE_SUCCESS = 8, 1e-12
+# Newton's steps back to enough success, and the share of it that is enough. Teleportation has just
+# 1/4, however its gates are turned a little, so rounding must not rule it out.
+_RESTORING_STEPS, _LONGEST_STEP, _ENOUGH = 8, 0.25, 1 - 1e-10
 
 
 class Passes(Protocol):
@@ -61,7 +62,7 @@ class Goal(NamedTuple):
         return float(overlap / max(success[0], NEVER * self.probability) if success else overlap)
 
     def is_met(self, figures: Array) -> bool:
-        return len(figures) == 1 or bool(self.prior @ figures[1] >= self.probability)
+        return len(figures) == 1 or bool(self.prior @ figures[1] >= _ENOUGH * self.probability)
 
 
 def smooth_minimum(fidelities: Array, weights: Array, sharpness: float) -> tuple[float, Array]:
@@ -153,8 +154,7 @@ class Climb(Generic[Layout]):
     def _herald(self, passes: Passes) -> bool:
         """The price is a multiplier too, so a finite penalty finds the edge of enough success."""
         goal = self._goal
-        left = max(1 - goal.value(passes.figures), 1 - PERFECT)
-        stiffness = self._sharpness * left
+        stiffness = self._sharpness * (1 - min(max(self.value, self._to_beat, 0), PERFECT))
         stalled = self._ascend(passes, lambda x: penalised(x, goal, self._price, stiffness))
         passes = self._run(self._here)
         surplus = goal.prior @ passes.figures[1] / goal.probability - 1
@@ -163,15 +163,18 @@ class Climb(Generic[Layout]):
         return bool(stalled and abs(self._price - earlier) <= _STALLED * stiffness)
 
     def _restore(self, passes: Passes) -> None:
-        """A penalty leaves the success a little short, so look at the nearest point with enough."""
+        """A penalty leaves the success a little short, so go on from a near point with enough."""
         goal, point = self._goal, self._here
         for _ in range(_RESTORING_STEPS):
             if goal.is_met(passes.figures):
+                self._here = point
                 return
-            lacking = goal.probability * (1 + _SPARE_SUCCESS) - goal.prior @ passes.figures[1]
+            lacking = goal.probability - goal.prior @ passes.figures[1]
             slope = passes.gradient(np.outer([0, 1], goal.prior))
-            # The step is kept below a length of 1, beyond which the slope says nothing.
-            point = point + slope * lacking / max(slope @ slope, lacking**2)
+            if not (steepness := np.linalg.norm(slope)):
+                return
+            # At a saddle the slope is next to nothing, and still shows the way out.
+            point = point + min(lacking / steepness, _LONGEST_STEP) * slope / steepness
             passes = self._evaluated(point)
 
     def _evaluated(self, point: Array) -> Passes:
