@@ -340,7 +340,7 @@ def test_what_is_said_of_an_unknown_angle():
 
 def test_what_each_cnot_gains():
     frame = all_solved("small-device")
-    found = frame.dropna(subset="cnots").fillna({"cnot_error": 0})
+    found = frame.dropna(subset="cnots")
     table = found.pivot(index="cnots", columns="cnot_error", values="value")
     ignoring, best = frame[frame.cnots.isna()].sort_values("uses").value
     assert f"four CNOTs attain {table[0][4]:.4f}, and eight {table[0][8]:.4f}" in MANUAL

@@ -25,7 +25,15 @@ from sdp_psar.system.errors import InputError
 from sdp_psar.task.options import DEVICE_NOISES, MEMORY_NOISES, TASK_OPTIONS
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
-from sdp_psar.task.task import Task, is_exact, is_noisy, is_searched, objective_of, target_of
+from sdp_psar.task.task import (
+    Task,
+    boxes_of,
+    is_exact,
+    is_noisy,
+    is_searched,
+    objective_of,
+    target_of,
+)
 from sdp_psar.task.words import figure_names, unusual_options
 
 if TYPE_CHECKING:
@@ -162,6 +170,8 @@ def figures(task: Task, outcome: "Simulation", foreign: bool = False) -> dict[st
     mean = None
     if outcome.mean_fidelity is not None and (foreign or is_noisy(task) or not is_exact(task)):
         mean = sample_mean(outcome.mean_fidelity, outcome.fidelity_error)
+        if not (task.unknown or boxes_of(task)):  # The mean may be exact, but this never is.
+            worst += " (of the random boxes tried)"
     if outcome._measured is not None:
         return fields | outcome._measured_text | {"answers": listed_answers(task)}
     if not objective_of(task).is_fidelity:  # It was not measured, and the verdict says why.

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _Remedies: TypeAlias = tuple[Mapping[str, object], ...]
 # With more entries in a box, only a use or two fit in any case, and its diagrams are slow to build.
 _MOST_PERMUTED_ENTRIES = 64
+# A simulation takes a tenth of this for no success at all.
+_RAREST_SEARCHED = 1e-5
 
 
 class Method(ABC):
@@ -102,6 +104,9 @@ class SearchMethod(Method):
         if task.probability is None:
             asked = "exact retrieval" if task.fidelity is None else "--fidelity"
             return not_for(asked, {"probability": 1, "fidelity": None})
+        if task.probability < _RAREST_SEARCHED:
+            rare = f"a success too rare for the simulator to check, below {_RAREST_SEARCHED:g}"
+            return not_for(rare, {"probability": _RAREST_SEARCHED})
         if objective.target.moments:
             return not_for("--target estimate")
         if not (objective.is_fidelity or task.rewards):

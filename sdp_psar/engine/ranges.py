@@ -25,6 +25,7 @@ from sdp_psar.models.search.boxes import on_nodes
 from sdp_psar.strategies.over_range import worst_places
 from sdp_psar.system.errors import AmbiguousError, TooLargeError
 from sdp_psar.system.progress import Progress
+from sdp_psar.system.thresholds import NEVER
 from sdp_psar.task.task import (
     Task,
     ensemble_of,
@@ -148,9 +149,11 @@ def _searched(way: Route, solve: Callable[[Route], Solution]) -> Solution:
         return solution
     run, _ = _fresh(solution, varying_of(way.task).degrees)
     chances, scores = run.figures()
-    shares = ensemble_of(run.task).prior * chances
-    value = objective.value(objective.combined(scores, shares / shares.sum()))
-    lacking = objective.on_value(1 - shares.sum() / (objective.probability or 1))
+    prior = ensemble_of(run.task).prior
+    # The scores are given success, which counts as at least NEVER there.
+    shares = prior * np.maximum(chances, NEVER) / (prior @ chances)
+    value = objective.value(objective.combined(scores, shares))
+    lacking = objective.on_value(1 - prior @ chances / (objective.probability or 1))
     checks = (
         {}
         if objective.worst

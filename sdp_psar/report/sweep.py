@@ -174,7 +174,7 @@ def _positions(
 
 def _has_several_errors(results: Sequence[Result]) -> bool:
     """Several errors of the CNOTs are curves, as several noises are. One goes with the method."""
-    return len({result.task.cnot_error for result in results if result.task.qubits}) > 1
+    return len({result.task.cnot_error or 0 for result in results if result.task.qubits}) > 1
 
 
 def style_names(results: Sequence[Result], against: str) -> list[str]:

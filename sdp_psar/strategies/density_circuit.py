@@ -46,7 +46,11 @@ def foreign_noise(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
     read: dict[str, Any] = dict(read_memory_noises(given, task.gate_precision))
     if given.get("cnot_error") is not None:
         read = {"cnot_error": OPTIONS["cnot_error"].check(given["cnot_error"])} | read
-    foreign = {name: value for name, value in read.items() if value != getattr(task, name)}
+    foreign = {
+        name: value
+        for name, value in read.items()
+        if (value or None) != (getattr(task, name) or None)
+    }
     if "wait_noise" in foreign:
         require_wait(vars(task))
     sent, returned, *_ = ensemble_of(task).shape

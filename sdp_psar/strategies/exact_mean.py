@@ -12,9 +12,9 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.algebra.counting import power
 from sdp_psar.strategies.statements import value_for
-from sdp_psar.strategies.wanted import wanted
+from sdp_psar.strategies.wanted import fidelity, wanted
 from sdp_psar.system.errors import TooLargeError
-from sdp_psar.task.task import Task, ensemble_of
+from sdp_psar.task.task import Task, ensemble_of, objective_of
 
 # All qubit gates need this many at N=125, where their mean takes minutes.
 _MOST_GATES = 10**6
@@ -42,11 +42,11 @@ def exact_figures(task: Task, uses: int, run: Callable[[Array], Array]) -> tuple
         gates, weights = weighted_gates(task, uses)
         batches = (gates[at : at + _BATCH, None] for at in range(0, len(gates), _BATCH))
         pairs = [x for batch in batches for x in _figures(task, batch, 0, run)]
-    chances, values = np.transpose(pairs)
+    chances, products = np.transpose(pairs)
     success = float(weights @ chances)
     if ensemble.finite and task.success == "equal":
-        return success, float(values.min())
-    return success, float(weights * chances @ values) / max(success, np.finfo(float).tiny)
+        return success, float(products.min())
+    return success, float(weights @ products) / max(success, np.finfo(float).tiny)
 
 
 def weighted_gates(task: Task, uses: int) -> tuple[Array, Array]:
@@ -64,12 +64,19 @@ def gate_count(task: Task) -> float:
 def _figures(
     task: Task, boxes: Array, position: int, run: Callable[[Array], Array]
 ) -> Iterator[tuple[float, float]]:
+    """Yield each success probability, and that times the figure."""
     noise = ensemble_of(task).noise
     uses = noise.of(boxes[:, :, None], position) if noise else boxes
     retrieved = run(uses.reshape(len(boxes), -1, *uses.shape[-2:]))
     for box, choi in zip(boxes, retrieved, strict=True):
-        value = value_for(task, position, choi, choi_output_first(wanted(task, box, position)))
-        yield np.trace(choi).real / ensemble_of(task).shape.input, value
+        chance = np.trace(choi).real / ensemble_of(task).shape.input
+        target = choi_output_first(wanted(task, box, position))
+        # The ratio of a member that all but never succeeds means nothing, and is not taken.
+        is_fidelity = objective_of(task).is_fidelity
+        yield (
+            chance,
+            fidelity(choi, target) if is_fidelity else value_for(task, position, choi, target),
+        )
 
 
 def _require_few(gates: float) -> None:

@@ -175,12 +175,11 @@ def share(name: str, value: object) -> float:
     return number
 
 
-def chance(name: str, value: object) -> float | None:
-    """A chance of 0 is the same as none given."""
+def chance(name: str, value: object) -> float:
     number = _quantity(value, {"": 1.0})
     if not 0 <= number <= 1:
         raise InputError(f"{name} must be from 0 to 1, not {shown(value)}")
-    return number or None
+    return number + 0.0
 
 
 def prior(value: object) -> tuple[float, ...]:

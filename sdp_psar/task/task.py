@@ -196,6 +196,8 @@ def _read(arguments: Mapping[str, Any]) -> dict[str, Any]:
     if fields["fidelity"] is not None and fields["probability"] is not None:
         raise MeaninglessError("give --fidelity or --probability, not both: the other is found")
     require_one_device(fields)
+    if not fields["qubits"]:  # An error of 0 may be swept beside the optimum.
+        fields["cnot_error"] = None
     fields |= read_memory_noises(fields, precision)
     if fields["target"] == ESTIMATE.name:
         fields |= _of_estimate(fields)

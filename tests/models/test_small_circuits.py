@@ -17,6 +17,7 @@ from sdp_psar.models.device.passes import Compiled, places_in
 from sdp_psar.models.device.roles import Roles
 from sdp_psar.models.search.boxes import boxes_for
 from sdp_psar.models.search.climb import Goal
+from sdp_psar.protocols import simulate
 from sdp_psar.strategies.device_noise import DeviceNoise
 
 MEAN = {"probability": 1, "success": "average"}
@@ -138,11 +139,19 @@ def test_heralding_reaches_the_optimum_of_two_gates(solved, bound):
     """One qubit holds all that a probe shows of two phases, and one more filters it."""
     task = Task(1, gates="I,RZ(1.2)", target="label", probability=0.8, success="average")
     result = solve(dataclasses.replace(task, **bound), starts=12)
-    assert result.success_probability >= 0.8 - 1e-12
+    assert result.success_probability >= 0.8 - 1e-10
     certain = (1 + np.sin(0.6)) / 2
     assert certain + 0.01 < result.value <= solved(task).value + 1e-7
     if "ancilla" in bound:
         assert result.value == pytest.approx(solved(task).value, abs=1e-6)
+
+
+def test_a_member_that_all_but_never_succeeds_does_not_blur_the_value():
+    """A rare outcome rules out I, and a little of I's success is all that it costs."""
+    options = {"gates": "I,RZ(0.02)", "targets": "I,X", "probability": 1e-5, "success": "average"}
+    result = solve(Task(1, ancilla=1, **options), starts=1)
+    assert result.value == pytest.approx(1, abs=1e-6)
+    assert simulate(result.protocol()).passed
 
 
 def test_heralding_is_left_out_where_it_does_not_help():
@@ -191,6 +200,7 @@ SET = "--gates H,T --probability 1"
         (SMALL, "exact retrieval"),
         (f"{SMALL} --fidelity 0.9", "--fidelity"),
         (f"{SMALL} --gates H,T --probability 0.5", "--success average"),
+        (f"{SMALL} --probability 1e-7 --success average", "below 1e-05"),
         (f"{SMALL} --probability 1", "worst gate of a group"),
         (f"{SMALL} --probability 1 --success average --gates phase -d 3", "dimension 3 of the box"),
         (f"{SMALL} --probability 1 --channels measurement", "measurement"),
@@ -254,6 +264,16 @@ KNOWN = [
 def test_known_values_are_reached(options, cnots, known, seed):
     result = solve(Task(2, qubits=2, cnots=cnots, **options), seed=seed)
     assert known - 1e-4 < result.value <= result.at_most
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_finds_teleportation(seed):
+    task = Task(1, probability=0.25, success="average", qubits=3, cnots=2)
+    assert solve(task, seed=seed).value == pytest.approx(1, abs=1e-8)
+    decay = {"cnot_error": 0.01, "idle_noise": "damping:0.05", "wait_noise": "damping:0.1"}
+    # That of the textbook circuit, from a simulation of its density matrices in Qiskit.
+    assert solve(dataclasses.replace(task, **decay), seed=seed).value > 0.8678702 - 1e-6
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from sdp_psar.conic.solvers.run import Limits
 from sdp_psar.models.chain.layout import Chain, ChainLayout, Size, packed
 from sdp_psar.models.chain.passes import Passes
 from sdp_psar.models.search.boxes import Boxes
-from sdp_psar.models.search.climb import Climb
+from sdp_psar.models.search.climb import Climb, chased
 from sdp_psar.models.search.race import Race
 from sdp_psar.strategies.device_noise import DeviceNoise
 from sdp_psar.system.progress import Progress
@@ -26,8 +26,10 @@ from sdp_psar.task.task import Task
 # which keeps the cost of all of them in proportion to that of the largest.
 _EVERY = (24, 4, 4)
 _GROWTH = (1.25, 1.4, 1.4)
-# Chains of up to so many entries get all the random starts. Larger ones get fewer, down to a share.
+# A chain of so many entries gets just `starts` random ones, and a larger one down to an eighth.
+# Up to two uses there are few local optima. From three on, one start in 25 may find the best.
 _ENTRIES_FOR_ALL, _FEWEST_STARTS = 190, 1 / 8
+_MOST_IF_SHORT, _MOST_STARTS = 3 / 8, 3
 # The share for a heralded chain, which builds on what all the higher probabilities found.
 _HERALDED = 1 / 4
 # Up to this size, the winner races with some steps drawn anew, as near optima differ in few.
@@ -120,7 +122,8 @@ class ChainRace(Race[Size, ChainLayout]):
                 x + effort.nudge * y for x, y in zip(chain, layout.random(generator), strict=True)
             ]
         if effort.random:
-            share = min(max(_ENTRIES_FOR_ALL / layout.entries, _FEWEST_STARTS), 1)
+            most = _MOST_STARTS if size.uses > 2 else _MOST_IF_SHORT
+            share = min(max(_ENTRIES_FOR_ALL / layout.entries, _FEWEST_STARTS), most)
             for _ in range(math.ceil(starts * share * (_HERALDED if size.rung else 1))):
                 yield layout.random(generator)
 
@@ -129,6 +132,8 @@ class ChainRace(Race[Size, ChainLayout]):
     ) -> Climb[ChainLayout]:
         points = ((layout, packed(start)) for start in starts)
         climbs = self._climbs(points, self._probabilities[layout.size.rung])
+        if effort.random and layout.entries <= _ENTRIES_FOR_ALL:  # These are many, and quick.
+            chased(climbs, rounds=1)
         for kept, rounds in effort.heats:
             climbs = climbs[: kept and kept * math.ceil(self._settings.starts / DEFAULT_STARTS)]
             for climb in climbs:

@@ -56,7 +56,8 @@ class Compiled:
         keep = np.r_[1, np.full(15, 1 - noise.cnot_error)]
         for at, (name, qubits) in enumerate(layout.steps):
             if name == "cx":
-                self._layer(at, sorted(qubits), keep[:, None] * CNOT[qubits[0] > qubits[1]])
+                pair = sorted(qubits, key=self._order.index)  # This often saves reordering.
+                self._layer(at, pair, keep[:, None] * CNOT[pair.index(qubits[0])])
                 continue
             decay = noise.idle if name == "use" else noise.wait
             self._singly(at, layout.decaying(at), _IDENTITY if decay is None else transfer(decay))

@@ -14,7 +14,7 @@ from sdp_psar.models.device.passes import Compiled, places_in
 from sdp_psar.models.device.roles import Roles
 from sdp_psar.models.device.starts import Size, Starts
 from sdp_psar.models.search.boxes import Boxes
-from sdp_psar.models.search.climb import Climb
+from sdp_psar.models.search.climb import Climb, chased
 from sdp_psar.models.search.race import Race
 from sdp_psar.strategies.device_noise import DeviceNoise
 from sdp_psar.system.progress import Progress
@@ -102,14 +102,10 @@ class CircuitRace(Race[Size, Layout]):
     ) -> list[Climb[Layout]]:
         """Each start chases the best so far. Return the best of all, in order."""
         points = ((x.layout, x.point(places_in(x.layout, self._noise))) for x in starts)
-        done = list(earlier)
-        for climb in self._climbs(points, self._probabilities[size.rung]):
-            if done:
-                climb.chase(max(done, key=lambda each: each.value))
-            climb.advance(_ROUNDS)
-            done.append(climb)
+        climbs = self._climbs(points, self._probabilities[size.rung])
+        chased(climbs, _ROUNDS, earlier[0] if earlier else None)
         best: dict[Hashable, Climb[Layout]] = {}
-        for climb in sorted(done, key=lambda each: -each.value):
+        for climb in sorted([*earlier, *climbs], key=lambda each: -each.value):
             if climb.value > -math.inf:
                 best.setdefault(climb.layout.pattern, climb)
         return list(best.values())[:_KEPT]

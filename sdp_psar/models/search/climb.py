@@ -1,7 +1,7 @@
 """Climb from one start to a local optimum, with SciPy's L-BFGS."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -112,7 +112,7 @@ class Climb(Generic[Layout]):
         self._to_beat, self._has_given_up = -math.inf, False
         self._stalled, self._iterations_of_round = _STALLED, _ROUND
 
-    def chase(self, rival: "Climb[Layout]") -> None:
+    def _chase(self, rival: "Climb[Layout]") -> None:
         """Take over the rival's multipliers, and give up once its value seems out of reach."""
         self._to_beat, self._weights, self._price = rival.value, rival._weights, rival._price
 
@@ -212,6 +212,18 @@ class Climb(Generic[Layout]):
         )
         self._here = ended.x
         return len(losses) < self._iterations_of_round
+
+
+def chased(
+    climbs: Iterable[Climb[Layout]], rounds: int, leader: Climb[Layout] | None = None
+) -> None:
+    """Advance the climbs in turn, each chasing the best so far."""
+    for climb in climbs:
+        if leader:
+            climb._chase(leader)
+        climb.advance(rounds)
+        if not leader or climb.value > leader.value:
+            leader = climb
 
 
 def _in_a_row(figures: Array, weights: Array, sharpness: float) -> tuple[float, Array]:
