@@ -26,10 +26,10 @@ from sdp_psar.task.task import Task
 # which keeps the cost of all of them in proportion to that of the largest.
 _EVERY = (24, 4, 4)
 _GROWTH = (1.25, 1.4, 1.4)
-# A chain of so many entries gets just `starts` random ones, and a larger one down to an eighth.
-# Up to two uses there are few local optima. From three on, one start in 25 may find the best.
-_ENTRIES_FOR_ALL, _FEWEST_STARTS = 190, 1 / 8
-_MOST_IF_SHORT, _MOST_STARTS = 3 / 8, 3
+# The share of `starts` that is drawn is these entries over the chain's own, within two limits.
+_ENTRIES_FOR_ALL, _FEWEST_STARTS, _MOST_STARTS = 190, 1 / 8, 3 / 8
+# From three uses on, narrow chains have many optima, and one start in 25 may find the best.
+_NARROW, _CROWDED_STARTS = 150, 3
 # The share for a heralded chain, which builds on what all the higher probabilities found.
 _HERALDED = 1 / 4
 # Up to this size, the winner races with some steps drawn anew, as near optima differ in few.
@@ -122,8 +122,8 @@ class ChainRace(Race[Size, ChainLayout]):
                 x + effort.nudge * y for x, y in zip(chain, layout.random(generator), strict=True)
             ]
         if effort.random:
-            most = _MOST_STARTS if size.uses > 2 else _MOST_IF_SHORT
-            share = min(max(_ENTRIES_FOR_ALL / layout.entries, _FEWEST_STARTS), most)
+            share = min(max(_ENTRIES_FOR_ALL / layout.entries, _FEWEST_STARTS), _MOST_STARTS)
+            share = _CROWDED_STARTS if _is_crowded(layout) else share
             for _ in range(math.ceil(starts * share * (_HERALDED if size.rung else 1))):
                 yield layout.random(generator)
 
@@ -132,7 +132,7 @@ class ChainRace(Race[Size, ChainLayout]):
     ) -> Climb[ChainLayout]:
         points = ((layout, packed(start)) for start in starts)
         climbs = self._climbs(points, self._probabilities[layout.size.rung])
-        if effort.random and layout.entries <= _ENTRIES_FOR_ALL:  # These are many, and quick.
+        if _is_crowded(layout):
             chased(climbs, rounds=1)
         for kept, rounds in effort.heats:
             climbs = climbs[: kept and kept * math.ceil(self._settings.starts / DEFAULT_STARTS)]
@@ -140,6 +140,10 @@ class ChainRace(Race[Size, ChainLayout]):
                 climb.advance(rounds)
             climbs.sort(key=lambda climb: -climb.value)
         return climbs[0]
+
+
+def _is_crowded(layout: ChainLayout) -> bool:
+    return 2 < layout.size.uses <= _FULL_EFFORT.uses and layout.entries <= _NARROW
 
 
 def _redrawn(chain: Chain, layout: ChainLayout, generator: np.random.Generator) -> Iterator[Chain]:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _FLOAT_BYTES = 8
 # Copies of the states, besides one for each layer: the effects of each start of a generation.
-_STATE_COPIES = 6 * DEFAULT_STARTS
+_STATE_COPIES = 32 * DEFAULT_STARTS
 # The kept circuits of one size, for each of their steps.
 _STEP_BYTES = 600
 

@@ -103,7 +103,7 @@ class CircuitRace(Race[Size, Layout]):
         """Each start chases the best so far. Return the best of all, in order."""
         points = ((x.layout, x.point(places_in(x.layout, self._noise))) for x in starts)
         climbs = self._climbs(points, self._probabilities[size.rung])
-        chased(climbs, _ROUNDS, earlier[0] if earlier else None)
+        chased(climbs, _ROUNDS, earlier[0] if earlier else None, _shifted(self._floor, -1))
         best: dict[Hashable, Climb[Layout]] = {}
         for climb in sorted([*earlier, *climbs], key=lambda each: -each.value):
             if climb.value > -math.inf:

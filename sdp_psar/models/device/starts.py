@@ -43,7 +43,7 @@ _VARIATION: tuple[tuple[tuple[_Move, ...], float], ...] = (
 # The effort is `starts` times these. More qubits have many more layouts, and fewer uses have fewer.
 _BY_QUBITS, _BY_USES = {1: 1, 2: 1, 3: 3, 4: 4}, {0: 1 / 8, 1: 1 / 2}
 # A heralded size builds on all the higher probabilities, of whose last so many circuits go on.
-_HERALDED, _CARRIED = 1 / 6, 2
+_HERALDED, _CARRIED = 1 / 4, 2
 # Each of the smallest layouts gets this share of the starts, or less if they are more than so many.
 _LISTED, _MOST_LISTED = 1 / 16, 40
 # In one generation, a layout gets at most this share of the starts.
@@ -67,13 +67,13 @@ class Starts:
     ) -> list[Circuit]:
         """Return new circuits, and those grown from the `kept` ones of the `growing` sizes."""
         size, moves = self._size, self._moves
-        effort = self._effort / 2 if size.rung else self._effort
+        effort = self._effort / 3 if size.rung else self._effort
         starts = [moves.adopted(x) for x in kept.get(size.less(Size(rung=1)), ())[:_CARRIED]]
         for step, how, share in _GROWTH:
             if (smaller := size.less(step)) in growing:
                 starts += self._changed(kept[smaller], how, share * effort)
         if size.uses and size.cnots < size.qubits:  # These have little to grow from.
-            tries = _LISTED * self._starts
+            tries = _LISTED * self._starts / (2 if size.rung else 1)
             listed = (moves.listed(size.uses, size.cnots) for _ in range(math.ceil(tries)))
             starts += itertools.islice(itertools.chain(*listed), math.ceil(_MOST_LISTED * tries))
         starts += self._drawn(lambda _: moves.fresh(size.uses, size.cnots), effort)

@@ -215,12 +215,16 @@ class Climb(Generic[Layout]):
 
 
 def chased(
-    climbs: Iterable[Climb[Layout]], rounds: int, leader: Climb[Layout] | None = None
+    climbs: Iterable[Climb[Layout]],
+    rounds: int,
+    leader: Climb[Layout] | None = None,
+    least: float = -math.inf,
 ) -> None:
-    """Advance the climbs in turn, each chasing the best so far."""
+    """Advance the climbs in turn, each chasing the best so far, or at `least` this value."""
     for climb in climbs:
         if leader:
             climb._chase(leader)
+        climb._to_beat = max(climb._to_beat, least)
         climb.advance(rounds)
         if not leader or climb.value > leader.value:
             leader = climb
