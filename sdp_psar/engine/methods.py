@@ -292,7 +292,7 @@ class PicosComb(Comb):
 
 
 class Chain(SearchMethod):
-    name, words, heading = "chain", "a search among circuits", "attained"
+    name, words, heading = "chain", "a search within a bounded memory", "attained"
     legend = "“Attained” marks what a search found within the memory; a better protocol may exist."
     option, smallest, sizes = "ancilla", {"ancilla": 2}, "--ancilla, --record"
 

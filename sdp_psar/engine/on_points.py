@@ -8,7 +8,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.engine.result import Result
 from sdp_psar.engine.solution import Solution
-from sdp_psar.families.ranges.rules import Rule
+from sdp_psar.families.ranges.rules import PLACE_DECIMALS, Rule
 from sdp_psar.families.span import DEVIATIONS
 from sdp_psar.models.figures import success_and_overlap
 from sdp_psar.strategies.over_range import by_member
@@ -86,7 +86,7 @@ def profile_of(solution: Solution) -> dict[str, dict[str, Any]]:
         count = max(_PROFILE_POINTS, 2 * degree + 1)
         share = _PROFILE_DEVIATIONS / DEVIATIONS if span.normal else 1
         places = np.full((count, len(varying.spans)), 0.5)
-        places[:, at] = np.linspace(1 - share, 1 + share, count).round(15) / 2
+        places[:, at] = np.linspace(1 - share, 1 + share, count).round(PLACE_DECIMALS) / 2
         run = OnPoints.of(solution, on_rule(task, Rule(places, np.zeros(count))))
         success, scores = run.figures()
         # Where the prior has next to no weight, the solution need not say what happens.

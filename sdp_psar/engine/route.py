@@ -148,7 +148,7 @@ class SearchRoute(Route):
         return self.task
 
     def footprint(self, presolve: bool) -> Footprint:
-        return self.method.search().footprint(self.task)
+        return self.method.search().footprint(self.task, self.settings.starts)
 
     @property
     def solvers(self) -> tuple[str, ...]:
@@ -257,12 +257,7 @@ def _search(task: Task, settings: Settings) -> Route | Objection:
         option, value = OPTIONS[name], getattr(settings, name)
         if value not in (option.default, method.name):
             given = "--no-presolve" if option.kind is bool else f"{option.flag} {value}"
-            why = (
-                ""
-                if isinstance(BY_NAME.get(value), SearchMethod)
-                else ", as a search solves no SDP"
-            )
-            reason = f"{bound_flag(task)} is not for {given}{why}"
+            reason = f"{bound_flag(task)} is not for {given}, as it has a search of its own"
             return Objection(reason, {name: option.default}, UNBOUNDED)
     return SearchRoute(task, settings, method)
 

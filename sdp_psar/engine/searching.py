@@ -24,8 +24,10 @@ def searched(
     objective = objective_of(way.task)
     missed = (value - objective.value(found.score)) / (objective.best - objective.poorest)
     checks = {"physical": protocol.physical_violation(), "attained": abs(missed)}
-    success, asked = protocol._exact_figures(way.task)[0], objective.probability or 1
-    checks["probability"] = max(0.0, 1 - success / asked)
+    success = 1.0
+    if objective.can_fail:
+        success, _ = protocol._exact_figures(way.task)
+        checks["probability"] = max(0.0, 1 - success / (objective.probability or 1))
     notices, stopped = list(blank.notices), ""
     if found.stopped_at:
         limit = "time" if limits.expired() else "iteration"
@@ -52,7 +54,7 @@ def searched(
         status="attained",
         message=stopped,
         value=value,
-        **_figures(way.task, found, success if objective.can_fail else 1.0, value)._asdict(),
+        **_figures(way.task, found, success, value)._asdict(),
         memory_dimension=protocol.memory_dimension,
     )
     return attained, protocol

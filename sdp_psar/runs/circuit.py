@@ -69,6 +69,7 @@ if TYPE_CHECKING:
 _TRIALS = 20
 # With an error of 0.5% on each, so many CNOTs cost a tenth of the fidelity.
 _MANY_CNOTS = 20
+_MANY = "so many CNOTs cost much on a noisy device, as --cnot-error shows"
 _NEEDS_RESETS = "--no-reset is not for {}, whose circuit resets qubits to use them again"
 _FOREIGN = "--gate is not among those of the task, and the figures hold only for those"
 _IN_RANGE = "the figures are those of the whole range; whether --gate lies in it is not checked"
@@ -223,12 +224,7 @@ def _written(order: Order, progress: Progress) -> Written:
                 outcome = simulate(noisy, trials=trials, seed=seed)
             except TooLargeError as error:  # The file stands, but no figure may pass for noisy.
                 outcome, notices = None, (*notices, error.message)
-    is_synthesised = not (ladder or isinstance(protocol, DeviceProtocol))
-    if is_synthesised and cnots(counted) > _MANY_CNOTS and (way := way_to_small_circuit(task)):
-        notices += (
-            "so many CNOTs cost much on a noisy device, as --cnot-error shows; "
-            f"to search among smaller circuits, {way}",
-        )
+    notices += _on_size(source, cnots(counted))
     registers = {each.name: len(each) for each in circuit.qregs}
     if any(side > 2 and side.bit_count() == 1 for side in ensemble_of(task).shape[:3]):
         notices += (_BY_QUBITS if by_qubits else _AS_ARRAYS,)
@@ -238,6 +234,14 @@ def _written(order: Order, progress: Progress) -> Written:
     return Written(
         task, source.value, notices, registers, *sizes, outcome, bits, answers_in(circuit)
     )
+
+
+def _on_size(source: _Source, count: int) -> tuple[str, ...]:
+    """Return the notice for a synthesised circuit that a search could replace by a small one."""
+    is_synthesised = not (source.ladder or isinstance(source.protocol, DeviceProtocol))
+    if not (is_synthesised and count > _MANY_CNOTS and (way := way_to_small_circuit(source.task))):
+        return ()
+    return (f"{_MANY}; to search among smaller circuits, {way}",)
 
 
 def _running(read: "QuantumCircuit", source: _Source, task: Task, by_qubits: bool) -> Protocol:

@@ -24,12 +24,8 @@ _FIRST_ORDER = 1e-2
 
 
 def is_blind(record: Mapping[str, Any]) -> bool:
-    if (
-        record.get("value") is None
-        or record.get("status") == "attained"
-        or record.get("ancilla")
-        or not _has_boxes_or_noise(record)
-    ):
+    is_searched = record.get("ancilla") or record.get("qubits")
+    if record.get("value") is None or is_searched or not _has_boxes_or_noise(record):
         return False
     try:
         task, settings = asked_in(record)

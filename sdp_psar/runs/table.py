@@ -26,7 +26,9 @@ _RELEASED = (
     *("current", "at_most", "ancilla", "record"),
 )
 # New columns go last, so that a script which counts the released ones keeps working.
-_COLUMNS = tuple(name for name in dict.fromkeys((*_RELEASED, *TASK_OPTIONS)) if name != "let")
+_COLUMNS = tuple(
+    name for name in dict.fromkeys((*_RELEASED, *TASK_OPTIONS, "starts")) if name != "let"
+)
 _NUMBERS = ("value", "at_most", "dual_value", "residual")
 # The time that rewriting the table may take: too little to notice, in a short run or a long one.
 _FREE_SECONDS, _SHARE_OF_RUN = 1.0, 0.05

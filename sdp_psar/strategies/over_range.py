@@ -7,7 +7,7 @@ import numpy as np
 from sdp_psar.algebra.arrays import Array
 from sdp_psar.algebra.channels import choi_output_first
 from sdp_psar.families.ranges import series
-from sdp_psar.families.ranges.rules import Rule
+from sdp_psar.families.ranges.rules import PLACE_DECIMALS, Rule
 from sdp_psar.strategies.statements import value_for
 from sdp_psar.strategies.wanted import wanted
 from sdp_psar.task.task import Task, ensemble_of, objective_of, on_rule, varying_of
@@ -37,7 +37,9 @@ def worst_places(task: Task, degrees: Sequence[int], run: Runner) -> Array:
             return value_for(sampled, member, *pair) / span
 
         def really(variables: Array) -> Array:
-            there = on_rule(task, Rule(varying.places(variables[None]).round(15), np.zeros(1)))
+            there = on_rule(
+                task, Rule(varying.places(variables[None]).round(PLACE_DECIMALS), np.zeros(1))
+            )
             return np.asarray(_pairs(there, run)[member])
 
         own = np.take(pairs, member, axis=axes)

@@ -253,7 +253,7 @@ def test_a_saved_circuit_can_be_run_on_a_better_or_worse_device(psar, random_cir
         ("simulate -N 1 -d 3 --cnot-error 0.01", "takes qubits"),
         ("circuit -N 1 --gates H,S --input early --wait-noise flip:0.1", "from the start"),
         ("simulate -N 1 --gates H,S --storage general --cnot-error 0.01", "circuit"),
-        ("simulate -N 12 --cnot-error 0.01", "too large to run"),
+        ("simulate -N 5 --cnot-error 0.01", "too large to run"),
     ],
 )
 def test_noise_that_cannot_be_run_is_refused(psar, no_workers, command, named):

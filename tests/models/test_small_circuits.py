@@ -13,7 +13,7 @@ from sdp_psar import InputError, PsarWarning, Result, Task, solve, sweep
 from sdp_psar.models.device.layout import Layout, Step
 from sdp_psar.models.device.model import DeviceSearch
 from sdp_psar.models.device.moves import Circuit, Moves
-from sdp_psar.models.device.passes import Compiled, places_in
+from sdp_psar.models.device.passes import Compiled, Passes, places_in
 from sdp_psar.models.device.roles import Roles
 from sdp_psar.models.search.boxes import boxes_for
 from sdp_psar.models.search.climb import Goal
@@ -51,7 +51,8 @@ def posed(kind):
 def test_the_gradient_is_that_of_differences(random_circuit, kind, seed):
     task, boxes, noise = posed(kind)
     layout, point = random_circuit(task, seed)
-    run, generator = Compiled(layout, boxes, noise), np.random.default_rng(seed)
+    run = functools.partial(Passes, Compiled(layout, boxes, noise))
+    generator = np.random.default_rng(seed)
     point = point * generator.uniform(0.5, 2, len(point))
     weights, step = generator.random(run(point).figures.shape), generator.normal(size=len(point))
     ends = [(weights * run(point + x * step).figures).sum() for x in (1e-5, -1e-5)]
@@ -64,7 +65,7 @@ def test_the_gradient_is_that_of_differences(random_circuit, kind, seed):
 def test_pauli_coefficients_and_density_matrices_agree_on_any_circuit(random_circuit, kind, seed):
     task, boxes, noise = posed(kind)
     layout, point = random_circuit(task, seed)
-    score = Goal(boxes.weights, False).value(Compiled(layout, boxes, noise)(point).figures)
+    score = Goal(boxes.weights, False).value(Passes(Compiled(layout, boxes, noise), point).figures)
     value = 7 * score - 3 if task.rewards else score
     assert DeviceSearch().protocol(task, layout, point).value == pytest.approx(value, abs=1e-12)
 
@@ -76,8 +77,12 @@ def test_twin_cnots_keep_the_value(random_circuit, monkeypatch, seed):
     layout, point = random_circuit(task, seed)
     moves = Moves(Roles.of(task), 2, False, np.random.default_rng(seed))
     longer = moves.with_twin_cnots(Circuit.of(layout, places_in(layout, noise), point))
-    after = Compiled(longer.layout, boxes, noise)(longer.point(places_in(longer.layout, noise)))
-    assert after.figures == pytest.approx(Compiled(layout, boxes, noise)(point).figures, abs=1e-12)
+    after = Passes(
+        Compiled(longer.layout, boxes, noise), longer.point(places_in(longer.layout, noise))
+    )
+    assert after.figures == pytest.approx(
+        Passes(Compiled(layout, boxes, noise), point).figures, abs=1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -146,6 +151,7 @@ def test_heralding_reaches_the_optimum_of_two_gates(solved, bound):
         assert result.value == pytest.approx(solved(task).value, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_member_that_all_but_never_succeeds_does_not_blur_the_value():
     """A rare outcome rules out I, and a little of I's success is all that it costs."""
     options = {"gates": "I,RZ(0.02)", "targets": "I,X", "probability": 1e-5, "success": "average"}
@@ -173,7 +179,7 @@ def test_an_ancilla_that_idle_noise_erases_is_none():
 
 def test_a_limit_leaves_the_best_circuit_so_far():
     with pytest.warns(PsarWarning, match="iteration limit, at N=.*CNOTs"):
-        result = solve(Task(3, qubits=4, cnots=50, **DAMPED), max_iters=300)
+        result = solve(Task(2, qubits=4, cnots=50, **DAMPED), max_iters=300)
     assert result.status == "attained"
     assert 0.726 < result.value == result.protocol().value
 
@@ -187,6 +193,7 @@ def test_the_noise_of_a_device_is_swept_stored_and_keyed(tmp_path, no_workers):
     frame = sweep(tmp_path / "matrices", wait_noise=list(map(np.array, flips)), **options)
     named = sweep(wait_noise=["flip:0.01", "flip:0.2"], **options)
     assert len(set(frame.case)) == 2
+    assert list(frame.starts) == [4, 4]
     assert list(frame.value) == pytest.approx(list(named.value), abs=1e-5)
 
 

@@ -14,7 +14,7 @@ from scipy import integrate, linalg
 from sdp_psar.algebra.arrays import Array
 
 # A place is written into the texts with so many decimals.
-_DECIMALS = 15
+PLACE_DECIMALS = 15
 # A measure is first cut into so many pieces, which crowd towards the ends as a polynomial's zeros
 # do. More cuts follow where the density needs them, and each piece gets so many points.
 _PIECES, _MOST_PIECES, _PER_PIECE = 128, 1000, 21
@@ -31,13 +31,15 @@ class Rule(NamedTuple):
     def product(cls, axes: Sequence[tuple[Array, Array]]) -> "Rule":
         places, weights = zip(*axes, strict=True)
         grid = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1).reshape(-1, len(places))
-        return cls(grid.round(_DECIMALS), functools.reduce(np.kron, weights))
+        return cls(grid.round(PLACE_DECIMALS), functools.reduce(np.kron, weights))
 
     def with_places(self, places: Array) -> "Rule":
         """Add nodes that no mean counts. Those that are there already are left out."""
         known = set(map(tuple, self.places.tolist()))
         new = [
-            x for x in dict.fromkeys(map(tuple, places.round(_DECIMALS).tolist())) if x not in known
+            x
+            for x in dict.fromkeys(map(tuple, places.round(PLACE_DECIMALS).tolist()))
+            if x not in known
         ]
         added = np.reshape(new, (len(new), self.places.shape[1]))
         return Rule(np.vstack([self.places, added]), np.append(self.weights, np.zeros(len(new))))

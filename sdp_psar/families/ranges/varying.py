@@ -15,7 +15,7 @@ from sdp_psar.families.finite.parts import Parts
 from sdp_psar.families.metrics import Error
 from sdp_psar.families.objective import Objective
 from sdp_psar.families.ranges import series
-from sdp_psar.families.ranges.rules import Measure, Rule, extrema, place_of
+from sdp_psar.families.ranges.rules import PLACE_DECIMALS, Measure, Rule, extrema, place_of
 from sdp_psar.families.span import DEVIATIONS, Span
 from sdp_psar.reading.expressions.formula import formula_at
 from sdp_psar.system.errors import InputError, TooLargeError
@@ -146,7 +146,7 @@ class Varying:
         for degree, rooted in itertools.product(_SAMPLINGS, (False, True)):
             lines = np.repeat(held[:, None], degree + 1, axis=1)
             lines[:, :, at] = place_of(extrema(degree), rooted)
-            norms = np.max([self._norms(line.round(15)) for line in lines], axis=0)
+            norms = np.max([self._norms(line.round(PLACE_DECIMALS)) for line in lines], axis=0)
             left[rooted] = max(map(series.remainder, norms))
             shapes[rooted] = int(np.flatnonzero(norms.max(axis=0) > _SHAPELESS)[-1])
             if not left[rooted]:

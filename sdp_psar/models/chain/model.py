@@ -10,6 +10,7 @@ from sdp_psar.models.chain.layout import ChainLayout, Size, instruments
 from sdp_psar.models.search.boxes import BOX_BYTES, box_count
 from sdp_psar.models.search.model import Search
 from sdp_psar.strategies.chain import ChainProtocol, chain_protocol
+from sdp_psar.task.options import DEFAULT_STARTS
 from sdp_psar.task.task import Task, ensemble_of
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _STEP_COPIES = 6
 
 
 class ChainSearch(Search[ChainLayout]):
-    def footprint(self, task: Task) -> Footprint:
+    def footprint(self, task: Task, starts: int) -> Footprint:
         layout, ensemble = ChainLayout.of(task), ensemble_of(task)
         (sent, returned, inputs, outputs), (uses, ancilla, record, rung) = layout.shape, layout.size
         count = box_count(task)
@@ -35,7 +36,10 @@ class ChainSearch(Search[ChainLayout]):
         reading = count * rank * record * layout.stages[-1][3] * layout.start * side
         # The simulator holds what is retrieved as a Choi matrix.
         fixed = count * (sent * returned) ** 2 + (float(inputs) * outputs) ** 2
-        numbers = _CHAIN_COPIES * layout.entries + (uses + layout.waits) * step
+        numbers = (
+            _CHAIN_COPIES * max(starts / DEFAULT_STARTS, 1) * layout.entries
+            + (uses + layout.waits) * step
+        )
         numbers += _STEP_COPIES * (step + reading + fixed)
         needed = _COMPLEX_BYTES * numbers + BOX_BYTES * count
         return Footprint(rows=0, entries=float(layout.entries), nonzeros=0, build_bytes=needed)

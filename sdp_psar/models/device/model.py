@@ -16,29 +16,29 @@ from sdp_psar.models.search.model import Search
 from sdp_psar.strategies.device import DeviceProtocol, device_protocol
 from sdp_psar.strategies.device_noise import DeviceNoise
 from sdp_psar.strategies.instructions import Instruction
-from sdp_psar.task.options import DEFAULT_STARTS
-from sdp_psar.task.task import Task, ensemble_of
+from sdp_psar.task.task import Task, can_fail, ensemble_of
 
 if TYPE_CHECKING:
     from sdp_psar.models.search.race import Race
 
 _FLOAT_BYTES = 8
-# Copies of the states, besides one for each layer: the effects of each start of a generation.
-_STATE_COPIES = 32 * DEFAULT_STARTS
-# The kept circuits of one size, for each of their steps.
-_STEP_BYTES = 600
+# Working copies of the states, besides the one that each layer keeps for the way back.
+_STATE_COPIES = 12
+# For each step of a circuit that is kept, or that waits to climb: its gates and sets of qubits.
+_STEP_BYTES = 1500
+# The circuits that a size keeps, those that wait for each of `starts`, and the most probabilities.
+_KEPT, _WAITING, _PROBABILITIES = 3, 20, 18
 
 
 class DeviceSearch(Search[Layout]):
-    def footprint(self, task: Task) -> Footprint:
+    def footprint(self, task: Task, starts: int) -> Footprint:
         qubits, cnots, boxes = task.qubits or 1, task.cnots or 0, box_count(task)
         layers = cnots + 2 * (task.uses + 2.0)
         states = boxes * ensemble_of(task).shape.input ** 2 * 4 ** max(qubits, 2)
-        sizes = (task.uses + 1.0) * qubits * (cnots + 1)
-        needed = _FLOAT_BYTES * states * (layers + _STATE_COPIES) + _STEP_BYTES * sizes * layers
-        return Footprint(
-            rows=0, entries=8 * layers, nonzeros=0, build_bytes=needed + BOX_BYTES * boxes
-        )
+        sizes = (task.uses + 1.0) * qubits * (cnots + 1) * (_PROBABILITIES if can_fail(task) else 1)
+        needed = _FLOAT_BYTES * states * (layers + _STATE_COPIES) + BOX_BYTES * boxes
+        needed += _STEP_BYTES * layers * (_KEPT * sizes + _WAITING * starts)
+        return Footprint(rows=0, entries=8 * layers, nonzeros=0, build_bytes=needed)
 
     def race(self) -> type[Race[Any, Layout]]:
         from sdp_psar.models.device.search import CircuitRace

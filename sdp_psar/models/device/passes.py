@@ -87,9 +87,6 @@ class Compiled:
             *_, one, other = _IDENTITY, *(noise if x in decaying else _IDENTITY for x in qubits)
             self._layer(at, qubits, (one[:, None, :, None] * other[:, None]).reshape(16, 16))
 
-    def __call__(self, point: Array) -> "Passes":
-        return Passes(self, point)
-
 
 def places_in(layout: Layout, noise: DeviceNoise) -> dict[tuple[int, int], int]:
     """Number the free gates. There is one before anything that treats a qubit's axes unlike."""

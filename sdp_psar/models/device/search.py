@@ -3,14 +3,16 @@
 The layout decides most. With the right one, about every second start finds its best gates.
 """
 
+import functools
 import itertools
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 
+from sdp_psar.algebra.arrays import Array
 from sdp_psar.conic.solvers.run import Limits
 from sdp_psar.models.device.layout import Layout
 from sdp_psar.models.device.moves import Circuit
-from sdp_psar.models.device.passes import Compiled, places_in
+from sdp_psar.models.device.passes import Compiled, Passes, places_in
 from sdp_psar.models.device.roles import Roles
 from sdp_psar.models.device.starts import Size, Starts
 from sdp_psar.models.search.boxes import Boxes
@@ -45,6 +47,8 @@ class CircuitRace(Race[Size, Layout]):
         super().__init__(task, settings, limits, progress)
         self._roles, self._noise = Roles.of(task), DeviceNoise.of(task)
         self._kept: dict[Size, list[Circuit]] = {}
+        # Only the start that climbs needs its matrices, which may be large.
+        self._compiled = functools.lru_cache(1)(functools.partial(Compiled, noise=self._noise))
         self._growing: set[Size] = set()
         # The best value that counts, up to each size.
         self._reached: dict[Size, float] = {}
@@ -68,8 +72,8 @@ class CircuitRace(Race[Size, Layout]):
     def _uses(self, layout: Layout) -> int:
         return layout.count("use")
 
-    def _runner(self, layout: Layout, boxes: Boxes) -> Compiled:
-        return Compiled(layout, boxes, self._noise)
+    def _runner(self, layout: Layout, boxes: Boxes) -> Callable[[Array], Passes]:
+        return lambda point: Passes(self._compiled(layout, boxes), point)
 
     def _visit(self, size: Size) -> None:
         smaller = {x: self._reached.get(size.less(Size(**{x: 1})), -math.inf) for x in _WORTH_IT}

@@ -41,7 +41,7 @@ class Search(ABC, Generic[_Layout]):
     """It looks among protocols that are no convex set. `engine/methods.py` says for which tasks."""
 
     @abstractmethod
-    def footprint(self, task: Task) -> Footprint:
+    def footprint(self, task: Task, starts: int) -> Footprint:
         """Return its size, from counting alone."""
 
     @abstractmethod
