@@ -329,7 +329,9 @@ class Device(SearchMethod):
                 )
         what, side = max(sides.items(), key=lambda pair: pair[1])
         if (needed := side.bit_length() - 1) > (task.qubits or 0):
-            return Objection(f"the {what} alone takes {needed} qubits", {"qubits": needed})
+            return Objection(
+                f"the {what} alone takes {needed} qubits", {"qubits": needed}, UNBOUNDED
+            )
         return None
 
     def search(self) -> Search[Any]:

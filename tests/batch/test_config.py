@@ -131,5 +131,8 @@ def test_each_experiment_has_all_its_results_stored(path):
     experiment, frame = Experiment.read(path), load_results(path.parents[1] / "results" / path.stem)
     assert experiment.skipped == []
     assert list(frame.case) == [case.key for case in experiment.cases]
-    expected = ["attained" if case.task.ancilla else "optimal" for case in experiment.cases]
+    expected = [
+        "attained" if case.task.ancilla or case.task.qubits else "optimal"
+        for case in experiment.cases
+    ]
     assert list(frame.status) == expected

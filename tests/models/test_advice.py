@@ -35,7 +35,12 @@ GRID = [
     ],
     [{}, {"target": "inverse"}, {"target": "label"}, {"copies": 2}, {"input": "early"}],
     [{}, {"storage": "parallel"}, {"storage": "general"}],
-    [{}, {"covariant": True}, {"ancilla": 2}, {"ancilla": 1, "record": 2}],
+    [
+        *({}, {"covariant": True}, {"ancilla": 2}, {"ancilla": 1, "record": 2}, {"starts": 4}),
+        {"ancilla": 2, "idle_noise": "flip:0.1"},
+        {"qubits": 1, "cnots": 0},
+        {"qubits": 2, "cnots": 2, "cnot_error": 0.01, "starts": 4},
+    ],
     [{"model": name} for name in OPTIONS["model"].choices],
     [{}, {"frontend": "picos"}, {"solver": "highs"}, {"solver": "cvxopt"}, {"presolve": False}],
 ]
@@ -55,7 +60,7 @@ def requests(count, uses):
 
 def typed(words):
     """Read advice as a user does, from its text alone."""
-    given, _, dropped = words.partition("leave ")
+    given, _, dropped = re.sub(r"(?<=[a-z])-(?=[a-z])", "_", words).partition("leave ")
     changes = {name: OPTIONS[name].default for name in re.findall(r"--(\w+)", dropped)}
     for name, value in re.findall(r"--(\w+) ?([\w.]*(?:,\w+)*)", given.replace(" --", "  --")):
         changes[name] = True if OPTIONS[name].kind is bool else OPTIONS[name].kind(value)
@@ -86,7 +91,7 @@ def refusal(function, *arguments):
     return None
 
 
-@pytest.mark.parametrize("count", [1500, pytest.param(10_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [600, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_following_advice_gives_a_task_that_is_accepted(count):
     followed, reasons = 0, set()
     for options, task, settings in requests(count, uses=2):
@@ -112,14 +117,17 @@ def test_advice_on_a_metric_gives_a_task():
     assert followed > 20
 
 
-def test_advice_on_size_gives_a_task_that_fits():
+@pytest.mark.parametrize(
+    ("count", "least"), [(500, 2), pytest.param(4000, 20, marks=pytest.mark.slow)]
+)
+def test_advice_on_size_gives_a_task_that_fits(count, least):
     followed = 0
-    for options, task, settings in requests(2000, uses=9):
+    for options, task, settings in requests(count, uses=9):
         error = refusal(lambda *request: route(*request).fitting(), task, settings)
         for changes in offers(error.message) if isinstance(error, TooLargeError) else ():
             assert route(*from_options(options | changes)).fits, (options, error.message)
             followed += 1
-    assert followed > 20
+    assert followed > least
 
 
 @pytest.mark.parametrize(

@@ -98,13 +98,12 @@ FIGURES = [{}, {"target": "conjugate"}, DIAMOND, {"targets": "H,S,X", "probabili
 @pytest.mark.parametrize(
     "seed",
     [
-        1,
         2,
         3,
         6,
         7,
         8,
-        *(pytest.param(x, marks=pytest.mark.slow) for x in (0, 4, 5, *range(9, 48))),
+        *(pytest.param(x, marks=pytest.mark.slow) for x in (0, 1, 4, 5, *range(9, 48))),
     ],
 )
 def test_random_channels_have_one_value_in_every_model_and_form(seed, solved, tmp_path):

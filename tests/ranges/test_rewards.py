@@ -120,7 +120,7 @@ def test_a_search_takes_rewards(solved):
     assert simulate(result.protocol()).reward == pytest.approx(result.value, abs=1e-9)
 
 
-@pytest.mark.parametrize("metric", ["square", "circle"])
+@pytest.mark.parametrize("metric", ["square", pytest.param("circle", marks=pytest.mark.slow)])
 def test_finer_grids_of_answers_approach_an_estimate_and_never_beat_it(solved, metric):
     noisy = {"noise": "damping:0.2", "storage": "parallel"}
     best = solved(
