@@ -142,6 +142,9 @@ SOLVES = {
         Case(f"{_HERALDED} --qubits 2 --cnots 6", 30),
         Case(f"-N 2 {_NOISY} --qubits 3 --cnots 6"),
         Case(f"-N 2 {_NOISY} --qubits 4 --cnots 8", slow=True),
+        Case(f"-N 1 {_AVERAGE} --qubits 3 --cnots 4"),
+        Case("-N 1 --probability 0.25 --success average --qubits 3 --cnots 2"),
+        Case(f"-N 2 {_AVERAGE} --qubits 3 --cnots 8", slow=True),
     ],
     ("Covariant strategies", ""): [
         Case("--model lp -N 30 -d 8"),

@@ -235,6 +235,15 @@ def test_a_record_is_followed_through_a_noisy_circuit(random_chain):
     assert outcome.mean_fidelity == pytest.approx(expected, abs=1e-7)
 
 
+def test_a_record_a_wait_and_a_flag_share_one_circuit(psar, random_chain, no_workers):
+    task = Task(1, gates="H,S", ancilla=1, record=2, probability=0.01, success="average", **WAIT)
+    protocol = random_chain(task)
+    # It is read back step by step, and then run gate by gate with next to no error.
+    record = written(psar, protocol, "--qasm 2 --cnot-error 1e-12")
+    assert (record["passed"], record["record_bits"], record["registers"]["flag"]) == (True, 1, 1)
+    assert record["fidelity"] == pytest.approx(protocol.value, abs=1e-7)
+
+
 def test_a_saved_circuit_can_be_run_on_a_better_or_worse_device(psar, random_circuit, no_workers):
     task = Task(2, gates="H,S", qubits=2, cnots=3, **MEAN, **NOISY)
     made = random_circuit(task)
