@@ -310,7 +310,7 @@ class Chain(SearchMethod):
 
 class Device(SearchMethod):
     name, words, heading = "device", "a search among small circuits", "circuit"
-    legend = "“Circuit” marks what a search attained within the qubits and CNOTs. It is no optimum."
+    legend = "“Circuit” marks what a search attained with so few CNOTs; a better one may exist."
     option, smallest, sizes = "qubits", {"qubits": 2, "cnots": 4}, "--qubits, --cnots"
 
     def _own_objection(self, task: Task) -> Objection | None:
