@@ -124,8 +124,15 @@ def test_any_table_is_read_or_refused(tmp_path_factory, table):
         assert read(tmp_path_factory.mktemp("config"), text).cases
 
 
+SLOW_TO_READ = ("unknown-angle", "noise-and-restriction")
+
+
 @pytest.mark.parametrize(
-    "path", sorted((Path(__file__).parents[2] / "experiments").glob("*.toml")), ids=lambda p: p.stem
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in SLOW_TO_READ))
+        for path in sorted((Path(__file__).parents[2] / "experiments").glob("*.toml"))
+    ],
 )
 def test_each_experiment_has_all_its_results_stored(path):
     experiment, frame = Experiment.read(path), load_results(path.parents[1] / "results" / path.stem)

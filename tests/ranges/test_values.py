@@ -203,7 +203,7 @@ def test_a_box_with_a_kink_has_no_value_unless_the_tolerance_allows(solved):
 @pytest.mark.parametrize(
     ("gates", "ends", "spread"),
     [
-        ("RZ(abs(a))", "-1..2", 2),
+        pytest.param("RZ(abs(a))", "-1..2", 2, marks=slow),
         *(
             pytest.param(*case, marks=slow)
             for case in (
