@@ -9,6 +9,7 @@ from sdp_psar.algebra.arrays import Array
 from sdp_psar.families.example import Example
 from sdp_psar.families.objective import Objective
 from sdp_psar.strategies.exact_mean import gate_count, weighted_gates
+from sdp_psar.strategies.instructions import channel_matrices
 from sdp_psar.task.task import Task, changed, ensemble_of, objective_of, on_rule, varying_of
 
 # A search is run once, so for a worst case it gets so many times the nodes that fix a figure.
@@ -33,12 +34,12 @@ class Boxes:
 
     @classmethod
     def of(cls, examples: Sequence[Example], weights: Array, objective: Objective) -> "Boxes":
-        uses = [np.einsum("kba,kdc->bdac", x.use, x.use.conj()) for x in examples]
+        uses = np.concatenate([channel_matrices(each.use[None]) for each in examples])
         roots = [objective.operator(each).roots for each in examples]
         wanted = np.zeros((len(examples), max(map(len, roots)), *roots[0].shape[1:]), complex)
         for padded, own in zip(wanted, roots, strict=True):
             padded[: len(own)] = own
-        return cls(np.reshape(uses, (len(uses), len(uses[0]) ** 2, -1)), wanted, weights)
+        return cls(uses, wanted, weights)
 
 
 def on_nodes(task: Task) -> Task:
