@@ -7,6 +7,7 @@ and in `sdp_psar.batch`. Everything else is private and may change.
 from sdp_psar import errors as errors
 from sdp_psar import result as result
 from sdp_psar.api import Certificate, certify, channel, confirm, export, plot, show, sweep, verify
+from sdp_psar.api.pose import pose
 from sdp_psar.api.solve import solve
 from sdp_psar.engine.result import Result
 from sdp_psar.system.errors import InputError, PsarError, PsarWarning, TooLargeError
@@ -27,6 +28,7 @@ __all__ = [
     "confirm",
     "export",
     "plot",
+    "pose",
     "show",
     "solve",
     "sweep",

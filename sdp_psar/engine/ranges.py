@@ -63,6 +63,25 @@ def _finer(degrees: Sequence[int]) -> list[int]:
     return [degree + 2 + degree // (2 * len(degrees)) for degree in degrees]
 
 
+def _rule_error(task: Task, degrees: Sequence[int]) -> float:
+    """Bound what a rule misses of a mean. A rare success or a small infidelity magnifies it."""
+    objective = objective_of(task)
+    margin = objective.probability or 1 - (objective.fidelity or 0) or 1
+    return varying_of(task).error(degrees) / margin
+
+
+def on_fixed_nodes(task: Task, error: float) -> Task | None:
+    """Return the task on nodes that give every strategy's mean to this error, if there are any."""
+    objective, varying = objective_of(task), varying_of(task)
+    if objective.worst or objective.exact or not (objective.is_linear and varying.is_resolved):
+        return None
+    degrees = varying.degrees
+    while _rule_error(task, degrees) > error:
+        if not varying.has_room(degrees := _finer(degrees)):
+            return None
+    return on_rule(task, varying.nodes(degrees))
+
+
 def _has_all_ranks(task: Task, rule: Rule) -> bool:
     """On too few nodes, any function passes for a product of the box's entries.
 
@@ -94,9 +113,7 @@ def _refined(way: Route, solve: Callable[[Route], Solution], progress: Progress)
                 checks["rule"] = min(1.0, abs(score - means[-1]))
                 means.append(score)
             elif not objective.worst:
-                # A rare success, or a small infidelity, magnifies what the rule misses.
-                margin = objective.probability or 1 - (objective.fidelity or 0) or 1
-                checks["rule"] = varying.error(degrees) / margin
+                checks["rule"] = _rule_error(way.task, degrees)
             name, miss = max(checks.items(), key=lambda check: check[1])
             if miss <= way.allowed:
                 return _finished(solution, run, checks)

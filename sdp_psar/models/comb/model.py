@@ -14,7 +14,7 @@ from scipy import sparse
 from sdp_psar.algebra.arrays import Array, Sparse
 from sdp_psar.combs import Operator, normalisation_defects, side_of
 from sdp_psar.conic.maps import KrausMap
-from sdp_psar.conic.packing import Entries, pack, pack_rows, packed_size
+from sdp_psar.conic.packing import Entries, pack, pack_rows, packed_size, unpack
 from sdp_psar.conic.program import ProgramBuilder, matrix_block
 from sdp_psar.families.example import Example
 from sdp_psar.families.family import Family
@@ -45,6 +45,7 @@ from sdp_psar.models.model import (
 )
 from sdp_psar.models.wires import CombWires
 from sdp_psar.strategies.protocol import Protocol
+from sdp_psar.system.resources import require_memory
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, can_fail, is_exact
 
@@ -53,6 +54,7 @@ class CombFormulation(ConicFormulation):
     compiled = True
     footprint = staticmethod(size.footprint)
     require_protocol_fit = staticmethod(require_protocol_fit)
+    is_hermitian = staticmethod(is_hermitian)
 
     @staticmethod
     def preload(solver: str) -> None:
@@ -63,18 +65,27 @@ class CombFormulation(ConicFormulation):
     def __init__(self, task: Task, family: Family, settings: Settings) -> None:
         family = family.plain() if family.ensemble.clean_gates else family
         super().__init__(task, family, settings)
-        self.wires, self.hermitian = CombWires(task), is_hermitian(family)
+        self.wires, self.hermitian = CombWires(task), self.is_hermitian(family)
         self.figures: FigureRows | None = None
+        self._write()
+
+    def _write(self) -> None:
+        task, family = self.task, self.family
         if family.ensemble.clean_gates and family.has_spaces and is_exact(task):
             self._on_face_of_gates()
         else:
             self._from_examples()
+
+    def _require_memory(self, needed: float) -> None:
+        what = f"the whole comb at N={self.task.uses}, d={self.task.dim}"
+        require_memory(what, needed, "try a smaller N or d", self.settings.memory_limit)
 
     def _instrument(self, basis: Sparse) -> ProgramBuilder:
         """Make L_s = basis·S·basis† the success of a strategy, where S is the block "success"."""
         from sdp_psar.conic.compile import CvxpyBuilder  # cvxpy takes a second to import.
 
         task, wires, hermitian, self.basis = self.task, self.wires, self.hermitian, basis
+        self._require_memory(size.map_bytes(basis.nnz, hermitian))
         spaces = wires.levels
         last = list(spaces.values())[-1] + wires.read_last
         sides = {name: side_of(space) for name, space in spaces.items()}
@@ -92,7 +103,7 @@ class CombFormulation(ConicFormulation):
             written.require_zero(defect.matrix, hermitian)
             for defect in (left, *normalisation_defects(levels, wires.teeth))
         )
-        builder = written.compiled()
+        builder, self._left = written.compiled(), left.wires
         if task.storage == "general":
             require_process(builder, task, hermitian)
         for at, trace in enumerate(teeth):
@@ -112,9 +123,33 @@ class CombFormulation(ConicFormulation):
         leading = KrausMap([sparse.eye_array(face.basis.shape[1], len(mean))], hermitian)
         corner = leading.part(*map(np.arange, leading.shape)).T
         if family.objective.equal:
-            rows = _equal_rows(family, face, mean, self.generator)
+            rows = self._equal_rows(face, mean)
             builder.require("equal", {"success": rows @ corner})
         self.program = builder.maximise({"success": pack(mean, hermitian) @ corner})
+
+    def _equal_rows(self, face: GateFace, mean: Array) -> Sparse:
+        family = self.family
+        if isinstance(family, SetFamily):
+            return pack_rows(family.spaces.equal_forms(), len(mean), hermitian=True)
+        rows = EqualRows(
+            lambda count: face.amplitudes(gates_of(family, count, self.generator)),
+            mean,
+            face.charges(gates_of(family, 1, self.generator)[0]),
+        )
+        every = np.arange(packed_size(len(mean), hermitian=False))
+        return rows.part(rows.reach(every), every)
+
+    def _member_rows(
+        self, examples: list[Example], basis: Sparse
+    ) -> tuple[dict[str, Sparse], Sparse]:
+        """Return the equations of exact or equal success, by block, and the face they leave."""
+        family = self.family
+        if not isinstance(family, SetFamily):
+            return {}, basis  # A strategy can be averaged over a symmetric ensemble.
+        if family.ensemble.clean_gates:
+            return {"success": equal_rows_of_gates(family)}, basis
+        rows, basis = member_rows(family, examples, basis)
+        return {"success": rows}, basis
 
     def _from_examples(self) -> None:
         task, family = self.task, self.family
@@ -125,12 +160,9 @@ class CombFormulation(ConicFormulation):
             basis = kernel_face(family, examples, self.hermitian)
         if basis is None:
             raise ImpossibleError(IMPOSSIBLE)
-        rows = {}  # A symmetric ensemble needs none, as a strategy can be averaged over it.
-        if isinstance(family, SetFamily) and family.objective.has_equations:
-            if family.ensemble.clean_gates:
-                rows["success"] = equal_rows_of_gates(family)
-            else:
-                rows["success"], basis = member_rows(family, examples, basis)
+        rows: dict[str, Sparse] = {}
+        if family.objective.has_equations:
+            rows, basis = self._member_rows(examples, basis)
         builder = self._instrument(basis)
         builder.require("equal", rows)
         if not family.objective.is_linear:
@@ -150,6 +182,13 @@ class CombFormulation(ConicFormulation):
         blocks, wires, basis = self.program.unpack(primal), self.wires, self.basis
         levels = [Operator(space, blocks[name]) for name, space in wires.levels.items()]
         return levels, Operator(wires.all, basis @ blocks["success"] @ basis.conj().T)
+
+    def retrieval_prices(self, dual: Entries) -> Operator:
+        """Return the dual variable of Tr_out L_s ⪯ L^(N) ⊗ I, the first equation, for `link`."""
+        side = side_of(self._left)
+        count = packed_size(side, self.hermitian)
+        prices = unpack(-dual.within(slice(0, count)).dense(count), side, self.hermitian)
+        return Operator(self._left, prices.T).reorder(self.wires.all[:-1])
 
     def read(self, primal: Entries, score: float) -> Findings:
         family, (levels, success) = self.family, self._operators(primal)
@@ -201,17 +240,3 @@ def _mean_form(family: Family, face: GateFace, gates: Array) -> Array:
     flat = coordinates.reshape(-1, len(face.coefficients))
     mean: Array = flat.conj().T @ flat / (len(coordinates) * len(targets[0]))
     return np.where(abs(mean) > ROUNDED_ZERO, mean.real, 0)
-
-
-def _equal_rows(
-    family: Family, face: GateFace, mean: Array, generator: np.random.Generator
-) -> Sparse:
-    if isinstance(family, SetFamily):
-        return pack_rows(family.spaces.equal_forms(), len(mean), hermitian=True)
-    rows = EqualRows(
-        lambda count: face.amplitudes(gates_of(family, count, generator)),
-        mean,
-        face.charges(gates_of(family, 1, generator)[0]),
-    )
-    every = np.arange(packed_size(len(mean), hermitian=False))
-    return rows.part(rows.reach(every), every)

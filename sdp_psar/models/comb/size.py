@@ -18,16 +18,21 @@ _CVXPY_BYTES, _PICOS_BYTES = 5e7, 3e8
 _SUCCESS_BYTES = 300  # entry of L_s, if it is a variable itself
 _FORM_BYTES = 150  # entry of a member's forms of p and p·F
 _CVXPY_MAP_BYTES = 40  # entry of the map from the face to L_s, which cvxpy holds at full size
+_COMPLEX_MAP_BYTES = 190  # entry of that map, if it is complex
 _PICOS_MAP_BYTES = 150  # entry of that map in PICOS, where it is dense
 # The presolve leaves this many times the share of entries that it does in model `gram`.
 _COARSER_SECTORS = 1.5
 
 
 def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
+    return footprint_with(task, family, presolve, is_hermitian(family))
+
+
+def footprint_with(task: Task, family: Family, presolve: bool, hermitian: bool) -> Footprint:
     sent, returned, inputs, outputs = map(float, family.shape)
     # The dimensions of in ⊗ out, and of A1 B1 … AN BN.
     ends, slots = inputs * outputs, power(int(sent * returned), task.uses)
-    hermitian, share = is_hermitian(family), 1.0
+    share = 1.0
     if presolve and family.ensemble.symmetric:
         share = min(1.0, _COARSER_SECTORS * family.sizes.same_charge(task.uses))
 
@@ -56,6 +61,11 @@ def footprint(task: Task, family: Family, presolve: bool) -> Footprint:
     return footprint_of(blocks, [failure], dense_nonzeros=dense, build_bytes=_CVXPY_BYTES + build)
 
 
+def map_bytes(face_entries: int, hermitian: bool) -> float:
+    """Return what the map from a face takes. Only the face itself shows how dense it is."""
+    return (_COMPLEX_MAP_BYTES if hermitian else _CVXPY_MAP_BYTES) * float(face_entries) ** 2
+
+
 def _entries_per_row(task: Task, family: Family, slots: float, success: Matrices) -> float:
     """Count the entries in a row of the face's basis."""
     if not (family.ensemble.clean_gates and family.has_spaces):
@@ -64,7 +74,7 @@ def _entries_per_row(task: Task, family: Family, slots: float, success: Matrices
     # The orderings of one monomial are halved again and again, with an entry for each halving.
     orderings = max(1.0, slots / monomial_count(task.uses, task.dim**2))
     entries = 1 + math.log2(orderings)
-    if success.hermitian:  # The relations of a finite set are dense.
+    if is_hermitian(family):  # The relations of a finite set are dense.
         entries += family.sizes.functions(task.uses)
     return entries
 
