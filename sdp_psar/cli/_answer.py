@@ -90,10 +90,15 @@ def answer_of_run(subject: str, task: Task, outcome: "Simulation | None") -> str
     return f"{where}the {subject} runs with {' and '.join(found)}"
 
 
-def terms(shown: Collection[str], model: str | None = None) -> str:
-    """Explain the model's name, and those of the labels shown that do not explain themselves."""
-    sentences = [f"Model {model} is {BY_NAME[model].words}."] if model in BY_NAME else []
-    sentences += [words for label, words in _TERMS.items() if label in shown]
+def model_in_words(model: str) -> str:
+    method = BY_NAME[model]
+    restricted = method.restriction and f" ({method.restriction})"
+    return f"{model}, {method.words}{restricted}"
+
+
+def terms(shown: Collection[str]) -> str:
+    """Explain those of the labels shown that do not explain themselves."""
+    sentences = [words for label, words in _TERMS.items() if label in shown]
     if any(label.startswith("p(") for label in shown):
         sentences.append(_WEIGHT)
     return " ".join(sentences)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from sdp_psar.cli._answer import answer, terms
+from sdp_psar.cli._answer import answer, model_in_words, terms
 from sdp_psar.cli._parameters import ALL_OPTIONS, Json, with_options
 from sdp_psar.cli._terminal import (
     listed,
@@ -18,7 +18,6 @@ from sdp_psar.cli._terminal import (
     short,
     watching,
 )
-from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.engine.result import SOLVED, Result, accuracy, at_most_in_words
 from sdp_psar.paper.closed_forms import closed_form
 from sdp_psar.system.display import probability
@@ -26,7 +25,7 @@ from sdp_psar.system.errors import InputError
 from sdp_psar.task.options import COMPARED, TASK_OPTIONS, several
 from sdp_psar.task.records import from_options
 from sdp_psar.task.task import is_exact, objective_of, target_of
-from sdp_psar.task.words import describe, figure_names
+from sdp_psar.task.words import figure_names, with_sizes
 
 _MOST_WEIGHTS = 12
 _RANGE = r"\d+\s*(\.\.+|[-–:]|to)\s*\d+"
@@ -34,7 +33,17 @@ _RANGE = r"\d+\s*(\.\.+|[-–:]|to)\s*\d+"
 
 @with_options(*ALL_OPTIONS, ranges=True)
 def solve(options: dict[str, Any], as_json: Json = False) -> int:
-    """Find the best success probability, fidelity or distance for a task, or compare several."""
+    """Find the best success probability, fidelity or distance for a task, or compare several.
+
+    \b
+    Examples:
+      psar solve -N 1..3
+          any unknown qubit gate, retrieved exactly after 1, 2 and 3 uses
+      psar solve -N 2 --gates H,S,T --storage parallel,adaptive
+          one of three gates: do adaptive uses help?
+      psar solve -N 4 --noise depolarizing:0.1 --probability 1
+          noisy uses: the best fidelity, if retrieval may never fail
+    """
     from sdp_psar.runs import jobs
 
     sizes = {name: options[name] for name in ("uses", "dim") if options[name] is not None}
@@ -72,10 +81,9 @@ def _print(result: Result) -> None:
     from sdp_psar.system.resources import format_bytes
 
     task, figures = result.task, figure_names(result.task)
-    restricted = BY_NAME[result.model].restriction
     fields: dict[str, object] = {
         "answer": answer(result),
-        "task": describe(result.task, result._settings) + (restricted and f" ({restricted})"),
+        "task": with_sizes(task, result._settings),
         **listed(task),
         "status": ": ".join(filter(None, (result.status, result.message))),
     }
@@ -101,6 +109,7 @@ def _print(result: Result) -> None:
     if result.residual is not None:
         fields["residual"] = f"{result.residual:.0e}"
     fields["memory dimension"] = result.memory_dimension
+    fields["model"] = model_in_words(result.model)
     if result.solver:
         fields["solver"] = f"{result.solver}, {result.iterations} iterations"
     peak = f", {format_bytes(result.peak_memory)}" if result.peak_memory else ""
@@ -121,7 +130,7 @@ def _print(result: Result) -> None:
                 words += f", fidelity {_figure(result, fidelities[at])}"
             row = f"{'channel' if task.channels else 'gate'} {short(name)}"
             fields[f"{row} ({at + 1})" if row in fields else row] = words
-    print_fields(fields | {"terms": terms(fields, result.model)})
+    print_fields(fields | {"terms": terms(fields)})
     print_outcomes(task, result.outcomes, result._settings.tol)
 
 

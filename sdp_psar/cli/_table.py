@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sdp_psar.cli._answer import answer_over_sizes, terms
+from sdp_psar.cli._answer import answer_over_sizes, model_in_words
 from sdp_psar.cli._cost import Rows, Size, at_sizes, model_costs, storage_costs
 from sdp_psar.cli._terminal import listed, print_fields, print_json, print_notices
 from sdp_psar.engine.comparison import STOPPED, STORAGES, Interval, adaptive_interval
@@ -17,7 +17,7 @@ from sdp_psar.runs.runner import swept
 from sdp_psar.system.display import probability, upper_bound
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.task import objective_of
-from sdp_psar.task.words import unusual_options
+from sdp_psar.task.words import in_words
 
 _FORMULA = "N/(N−1+d²)"
 _INTERVAL = "A cell with [ ], ≥ or ≤ is no value: it bounds the adaptive optimum by its neighbours."
@@ -33,12 +33,13 @@ def table(options: Mapping[str, Any], compared: str | None, as_json: bool) -> in
     results = {record["case"]: Result.from_record(record) for record in records}
     comparison = _compare(experiment, results, compared) if compared else None
     print_notices(comparison.notices() if comparison else remarks)
+    asked = compared == "model" or options["model"] != "auto"
     if as_json:
         print_json([result.to_record() for result in results.values()])
     elif comparison:
-        comparison.print()
+        comparison.print(asked)
     else:
-        _print_range(list(results.values()))
+        _print_range(list(results.values()), asked)
     if comparison:
         return 0 if comparison.answered() else 1
     return 0 if all(result.status in SOLVED for result in results.values()) else 1
@@ -67,12 +68,17 @@ def _print_rows(
         print(f"{uses:>4} {dim:>3}  {shown}  {remark}".rstrip())
 
 
-def _print_range(results: Sequence[Result]) -> None:
-    task, model = results[-1].task, results[-1].model  # N=0 may have another model.
-    words = unusual_options(task, results[-1]._settings).values()
-    fields = {"answer": answer_over_sizes(results), "task": ", ".join([model, *words])}
-    fields |= listed(task)
-    print_fields(fields | {"terms": terms(fields, model)})
+def _models(results: Sequence[Result], asked: bool) -> dict[str, str]:
+    """The model that `auto` takes changes no value, so only one that was asked for is named."""
+    models = dict.fromkeys(result.model for result in results if asked)
+    return {"model": "; ".join(map(model_in_words, models))}
+
+
+def _print_range(results: Sequence[Result], asked: bool) -> None:
+    task = results[-1].task
+    fields = {"answer": answer_over_sizes(results), "task": in_words(task, results[-1]._settings)}
+    # N=0 may have another model.
+    print_fields(fields | listed(task) | _models(results[-1:], asked))
     rows = {}
     for result in results:
         remarks = _caveats(result)
@@ -135,12 +141,10 @@ class _Comparison:
         caveats = ", ".join(_caveats(result))
         return f"{_value(result)} ({caveats})" if caveats else _value(result)
 
-    def print(self) -> None:
+    def print(self, asked: bool) -> None:
         # A method with a restriction has changed its task, which is then not the one asked.
         first = min(self.results, key=lambda result: bool(BY_NAME[result.model].restriction))
         objective = objective_of(first.task)
-        words = unusual_options(first.task, first._settings)
-        words.pop(self.option, None)
         answer = " ".join(sentence for sentence, _ in self.costs())
         if any(x.at_most is not None and x.status == "optimal" for x in self.results):
             answer += " Costs are those of the input as read."
@@ -149,13 +153,13 @@ class _Comparison:
         fields = {
             "answer": answer,
             "table": f"the {best}{objective.name}, by {self.option}",
-            "task": ", ".join(words.values()),
+            "task": in_words(first.task, first._settings, without=self.option),
             **listed(first.task),
+            **_models(self.results, asked),
         }
-        explained = [terms((), model) for model in dict.fromkeys(x.model for x in self.results)]
         if any(self.interval(size, "adaptive") for size in self.rows):
-            explained.append(_INTERVAL)
-        print_fields(fields | {"terms": " ".join(explained)})
+            fields["terms"] = _INTERVAL
+        print_fields(fields)
         rows = {}
         for size, row in self.rows.items():
             formulas = {closed_form(result.task) for result in row.values()}

@@ -14,7 +14,7 @@ from sdp_psar.task.options import DEVICE_NOISES
 from sdp_psar.task.records import from_options, to_options
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, boxes_of, is_searched, objective_of
-from sdp_psar.task.words import describe, figure_names
+from sdp_psar.task.words import figure_names, with_sizes
 
 if TYPE_CHECKING:
     from sdp_psar.strategies.protocol import Protocol
@@ -144,7 +144,7 @@ class Result:
         for name, figure in zip(figure_names(self.task), found, strict=False):
             figures.setdefault(name, figure)
         fields: list[tuple[str, object]] = [
-            ("task", describe(self.task, self._settings)),
+            ("task", with_sizes(self.task, self._settings)),
             ("status", ": ".join(filter(None, (self.status, self.message)))),
             *(
                 (name, probability(x, accuracy(self)))

@@ -10,6 +10,9 @@ from sdp_psar.task.task import Task, objective_of, target_of
 _LONGEST_REWARDS = 40
 # Gives an answer four or five digits of the prior's scale.
 _ANSWER_ACCURACY = 1e-6
+# Words that do for a label, but say too little in a sentence.
+_SPELT_OUT = {"target": "target {}", "storage": "{} storage", "success": "on {}"}
+_ALL_OF_A_KIND = {"measurement": "all measurements", "phase gates": "all phase gates"}
 
 
 def figure_names(task: Task) -> tuple[str, ...]:
@@ -52,6 +55,24 @@ def unusual_options(task: Task, settings: Settings) -> dict[str, str]:
         if option.word and values[name] != option.default and not implied:
             words[name] = getattr(values[name], "label", None) or option.word.format(values[name])
     return words
+
+
+def in_words(task: Task, settings: Settings, without: str = "") -> str:
+    """Say what is asked, sizes and one option aside, to a reader who knows none of our names."""
+    words, target = unusual_options(task, settings), target_of(task)
+    words.pop(without, None)
+    boxes = words.pop("gates", None) or words.pop("channels", "all unitary gates")
+    if target.classical:
+        words.pop("target", None)
+        aim = "estimation from" if target.moments else "discrimination of"
+    else:
+        aim = f"{'exact' if objective_of(task).exact else 'approximate'} retrieval of"
+    spelt = (_SPELT_OUT.get(name, "{}").format(word) for name, word in words.items())
+    return ", ".join([f"{aim} {_ALL_OF_A_KIND.get(boxes, boxes)}", *spelt])
+
+
+def with_sizes(task: Task, settings: Settings) -> str:
+    return f"{in_words(task, settings)}; N={task.uses}, d={task.dim}"
 
 
 def describe(task: Task, settings: Settings) -> str:

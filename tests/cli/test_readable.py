@@ -94,9 +94,37 @@ def test_the_released_lines_stay_and_their_terms_are_explained(psar):
     fields = labelled(printed)
     assert list(fields)[1:-1] == [
         *("task", "status", "value", "dual value", "N/(N−1+d²)", "residual", "memory dimension"),
-        *("solver", "cost", "p(2)", "p(1,1)"),
+        *("model", "solver", "cost", "p(2)", "p(1,1)"),
     ]
-    assert (fields["task"], fields["value"]) == ("N=2, d=2, gram", "0.4000000")
-    assert all(term in fields["terms"] for term in ("gram", "Dual value", "Residual", "p(…)"))
+    assert (fields["task"], fields["value"]) == (
+        "exact retrieval of all unitary gates; N=2, d=2",
+        "0.4000000",
+    )
+    assert fields["model"] == "gram, the SDP in compressed form"
+    assert all(term in fields["terms"] for term in ("Dual value", "Residual", "p(…)"))
     assert [printed.count(word) for word in ("residual", "dual value", "optimal")] == [1, 1, 1]
     assert {"auto", *BY_NAME} == set(OPTIONS["model"].choices)
+
+
+@pytest.mark.usefixtures("no_workers")
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("", "exact retrieval of all unitary gates"),
+        ("--gates phase --fidelity 0.9", "approximate retrieval of all phase gates, fidelity 0.9"),
+        ("--gates H,S --target inverse", "exact retrieval of H,S, target inverse"),
+        ("--gates H,S --target label --success average", "discrimination of H,S, on average"),
+    ],
+)
+def test_a_table_names_its_task_in_words_and_no_model_that_was_not_asked_for(psar, options, words):
+    printed = psar(f"solve -N 1..2 {options}").stdout
+    assert f"\ntask    {words}\n" in printed
+    assert "gram" not in printed
+
+
+@pytest.mark.usefixtures("no_workers")
+def test_the_help_of_solve_opens_with_three_examples_that_run(psar):
+    opening = psar("solve --help").stdout.partition("What to retrieve")[0]
+    examples = re.findall(r"^ +psar (solve .*)", opening, re.MULTILINE)
+    assert len(examples) == 3
+    assert all(psar(example).stdout.startswith("answer") for example in examples)
