@@ -17,6 +17,7 @@ FOLDER = Path(__file__).with_name("format-1")
 SECOND = FOLDER.with_name("format-2")
 THIRD = FOLDER.with_name("format-3")
 FOURTH = FOLDER.with_name("format-4")
+FIFTH = FOLDER.with_name("format-5")
 
 
 def assert_whole(records):
@@ -184,3 +185,30 @@ def test_a_certificate_for_products_of_channels_verifies():
     bounds = [float(certificate.lower), float(certificate.upper)]
     assert bounds == pytest.approx([0.9041659, 0.9041659], abs=1e-6)
     assert "1 use of one of the channels damping(0.3)*H" in str(certificate)
+
+
+def test_results_of_format_5_open_whole_and_are_recognised(tmp_path):
+    records = read_records(FIFTH)
+    expected = [0.9422741, 0.0825972, 2.6650635, 0.635299, 0.838473, 0.9185796]
+    assert [record["value"] for record in records] == pytest.approx(expected, abs=1e-6)
+    assert_whole(records)
+    assert_recognised(FIFTH, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("device.npz", 0.9185796),
+        ("heralded-device.mat", 0.9857392),
+        ("heralded-chain.npz", 0.9932073),
+        ("estimate.mat", 0.2426308),
+        ("range.npz", 0.9652897),
+        ("rewards.npz", 2.6650635),
+        ("no-use.npz", 0.6352990),
+        ("permuted.npz", 0.6340073),
+    ],
+)
+def test_protocols_of_format_5_run(name, value):
+    protocol = load_protocol(FIFTH / name)
+    assert simulate(protocol, trials=2).passed
+    assert protocol.value == pytest.approx(value, abs=1e-6)
