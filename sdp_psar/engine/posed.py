@@ -3,6 +3,7 @@
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from sdp_psar.combs import Operator, Wire, identity, tensor
 from sdp_psar.conic.compile import CvxpyProgram
@@ -11,7 +12,7 @@ from sdp_psar.conic.packing import Entries
 from sdp_psar.engine.ranges import on_fixed_nodes
 from sdp_psar.engine.route import route
 from sdp_psar.models.comb.whole import WholeComb, bytes_to_solve
-from sdp_psar.system.errors import InputError
+from sdp_psar.system.errors import AmbiguousError, InputError
 from sdp_psar.system.resources import require_memory
 from sdp_psar.task.settings import Settings
 from sdp_psar.task.task import Task, bound_flag, family_of, is_searched, objective_of
@@ -57,9 +58,12 @@ class Posed:
     def violation(self) -> float:
         """Return how far the solution is from a strategy that does the task with its value."""
         (primal, dual), comb = self._solved(), self._comb
-        checks = check_point(comb.program, primal, dual)
-        findings = comb.read(primal, comb.program.goal.dot(primal))
-        return max(checks["equations"], checks["positivity"], *findings.checks.values())
+        # The gap and the dual's slack are left out, as the user's constraints change both.
+        point = check_point(comb.program, primal, dual)
+        checks = comb.read(primal, comb.program.goal.dot(primal)).checks
+        if not comb.impossible:
+            checks |= comb.check_reduction(primal, dual)
+        return float(np.max([point["equations"], point["positivity"], *checks.values()]))
 
 
 def _hermitian(operator: Operator) -> Operator:
@@ -75,7 +79,11 @@ def pose(task: Task, settings: Settings) -> tuple[Posed, list[str]]:
     advice = "try a smaller N or d; solve reaches further, as it compresses the problem"
     require_memory(what, bytes_to_solve(task, family), advice, settings.memory_limit)
 
-    comb = WholeComb(task, family, settings)
+    try:
+        comb = WholeComb(task, family, settings)
+    except AmbiguousError as error:  # Its own advice is for `solve`.
+        reason = error.message.partition("; ")[0]
+        raise InputError(f"{reason}; pose it with --probability 1, or try solve") from None
     ensemble, objective = comb.family.ensemble, comb.family.objective
     notices = [*ensemble.notices, *comb.family.decisions.changes()[1]]
     if comb.impossible:

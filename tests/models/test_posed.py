@@ -179,6 +179,7 @@ def test_notices():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"gates": "H,S", "noise": "damping:5e-8"}, "nearly obey a relation.*or try solve"),
         ({"uses": 0}, "N=0 cannot be posed"),
         ({"covariant": True}, "drop covariant=True"),
         ({"ancilla": 2, **MEAN}, "asks for a search"),
