@@ -14,6 +14,7 @@ from sdp_psar.task.settings import settings_from
 from sdp_psar.task.task import Task, ensemble_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from sdp_psar.paper.confirm import Confirmation
@@ -118,8 +119,16 @@ def sweep(
     return as_frame(records)
 
 
-def plot(results: Any, *, against: str | None = None, title: str = "") -> Figure:
-    """Draw values against the option that was swept, as a report does.
+def plot(
+    results: Any,
+    *,
+    against: str | None = None,
+    title: str = "",
+    ax: Axes | Iterable[Axes] | None = None,
+    lower_panel: bool = True,
+    paper: str | None = None,
+) -> Figure:
+    """Draw values against the option that was swept, in your Matplotlib style.
 
     Args:
         results: rows of a table from `sweep` or `load_results`, a `Result`, or a list of them.
@@ -127,11 +136,16 @@ def plot(results: Any, *, against: str | None = None, title: str = "") -> Figure
             one that you added; "noise" is its strength. By default, what was swept. The name of an
             `unknown` draws what the strategy that was found does at each of its values, which is
             the default for a single result. Another optimal strategy may do otherwise.
-        title: plain text above the plot.
+        title: plain text above the plot, never read as LaTeX.
+        ax: your Axes to draw into, whose figure is then returned. One Axes gets no lower panel,
+            and a pair gets both.
+        lower_panel: False leaves out the differences, errors or gains below the values.
+        paper: draw this plot of `psar reproduce` from its results: "success", "weights", "memory"
+            or "price".
     """
     from sdp_psar.paper.figure import figure_of
 
-    return figure_of(results, against, title)
+    return figure_of(results, against, title, ax=ax, lower_panel=lower_panel, paper=paper)
 
 
 def confirm(grid: str | Iterable[tuple[int, int]] | None = None, **options: Any) -> Confirmation:

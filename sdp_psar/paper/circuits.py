@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch, Rectangle
 
 from sdp_psar.report.document import Picture
-from sdp_psar.report.figures import COLUMN_INCHES, figure
+from sdp_psar.report.figures import figure
+from sdp_psar.report.style import COLUMN_INCHES
 
 _GATE, _DEVICE = "#F6D9A0", "white"
 

@@ -9,7 +9,7 @@ from sdp_psar.paper.circuits import draw_circuits
 from sdp_psar.paper.claims import check_claims
 from sdp_psar.paper.closed_forms import closed_form
 from sdp_psar.paper.evidence import Evidence
-from sdp_psar.paper.plots import plot_memory, plot_price, plot_success, plot_weights
+from sdp_psar.paper.plots import save_plots
 from sdp_psar.paper.verdicts import FAILS, NO_DATA
 from sdp_psar.report import report
 from sdp_psar.report.document import Picture, Table
@@ -28,10 +28,7 @@ def write_report(folder: Path, against: str | None = None) -> tuple[Path, list[s
 def paper_parts(results: Sequence[Result], folder: Path) -> tuple[list[Table | Picture], list[str]]:
     """Return the figures and the table of claims, and a line for each claim left in doubt."""
     evidence = Evidence([result for result in results if result.task.uses])  # It has no N=0.
-    parts: list[Table | Picture] = []
-    for plot in (plot_success, plot_weights, plot_memory, plot_price):
-        parts += plot(evidence, folder)
-    parts += draw_circuits(folder)
+    parts: list[Table | Picture] = [*save_plots(evidence, folder), *draw_circuits(folder)]
 
     claims = check_claims(evidence)
     note = (

@@ -1,4 +1,4 @@
-"""The look of all figures, and their files.
+"""The files of a report's figures.
 
 A figure is a journal column wide, colour-blind safe, and legible in grey. Its file is named by
 what it shows, and signed, so that a later report can tell it from a user's.
@@ -9,45 +9,17 @@ import hashlib
 import re
 import textwrap
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from sdp_psar.report.style import COLUMN_INCHES, journal_style
 from sdp_psar.system.files import replacing
 
-COLUMN_INCHES = 3.4
-# Okabe and Ito's palette. Colour is never the only cue: markers, dashes or labels repeat it.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
 # On a logarithmic axis, a difference below what doubles resolve is drawn here.
 RESOLUTION = 1e-16
-
-_SETTINGS: Any = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"],
-    "mathtext.fontset": "stix",
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.linewidth": 0.6,
-    # The labels of curves reach out to the right.
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "lines.linewidth": 0.9,
-    "lines.markeredgewidth": 0.8,
-    "xtick.labelsize": 8,
-    "ytick.labelsize": 8,
-    "xtick.direction": "in",
-    "ytick.direction": "in",
-    "hatch.linewidth": 0.5,
-    "pdf.fonttype": 42,
-    "text.usetex": False,
-}
 # Leaves room for the folder within the shortest limits on a path.
 _LONGEST_NAME = 60
 # Before figures were signed they were numbered, and only their report shows them to be ours.
@@ -60,18 +32,9 @@ def plot_text(text: str, width: int = 58) -> str:
 
 
 @contextlib.contextmanager
-def house_style() -> Iterator[None]:
-    """Apply our look to what is drawn or saved inside, and leave the user's settings alone."""
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        # A character that no font has is drawn as a box, which says it better than a warning.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
-
-
-@contextlib.contextmanager
-def figure(folder: Path, name: str, height: float) -> Iterator[Figure]:
+def figure(folder: Path, name: str, height: float = COLUMN_INCHES) -> Iterator[Figure]:
     """Yield a figure, and save it as PDF and PNG. The same data give the same bytes."""
-    with house_style():
+    with journal_style():
         drawing = Figure(figsize=(COLUMN_INCHES, height), layout="constrained")
         yield drawing
         for kind, metadata in (

@@ -5,16 +5,17 @@ from typing import Any
 
 from sdp_psar.engine.result import Result
 from sdp_psar.report.axes import SIZES
-from sdp_psar.report.figures import DASHES
 from sdp_psar.report.series import value_of
+from sdp_psar.report.style import DASHES, marker_size, open_marker
 from sdp_psar.report.sweep import Sweep
 from sdp_psar.system.errors import InputError
 
 # Open shapes and crosses, so that two methods that agree still show one through the other.
-_MARKERS = (("o", 5.5), ("+", 4.5), ("s", 7.5), ("x", 4), ("D", 7.5), ("^", 7), ("v", 7), ("p", 9))
+# Each has its size as a share of the style's.
+_MARKERS = {"o": 0.9, "+": 0.75, "s": 1.25, "x": 0.7, "D": 1.25, "^": 1.15, "v": 1.15, "p": 1.5}
 MOST_METHODS = len(_MARKERS)
-# In points: the room for the data in a panel of full width, and the distance between markers.
-_PANEL, _WIDEST, _NARROWEST = 155, 5.2, 2.6
+# The distance between markers that stand side by side, as a share of the style's marker.
+_WIDEST, _NARROWEST = 0.87, 0.43
 # Values closer than this are less than a marker apart.
 _TOUCHING = 0.03
 # More panels than this, one above the other, would be taller than a page allows.
@@ -55,18 +56,13 @@ class Markers:
 
     def look(self, style: str) -> dict[str, Any]:
         at, small = self.sweep.styles.index(style), len(self.sweep.panels) > 1
-        shape, size = _MARKERS[at]
-        size *= 0.65 if small else 1
+        shape, share = list(_MARKERS.items())[at]
+        share *= 0.65 if small else 1
         if self.step:
-            size = self.points * (0.65 if shape == "D" else 0.8)
+            share = self.points / marker_size() * (0.65 if shape == "D" else 0.8)
         joined = self.joined and not self._is_sparse(style)
-        return {
-            "marker": shape if self.marked else "none",
-            "markersize": size,
-            "markerfacecolor": "none",
-            "markeredgewidth": 0.6 if small or self.step else 0.8,
-            "linestyle": DASHES[at % len(DASHES)] if joined else "none",
-            "linewidth": 0.6,
+        return open_marker(shape if self.marked else "none", share) | {
+            "linestyle": DASHES[at % len(DASHES)] if joined else "none"
         }
 
     def _is_sparse(self, style: str) -> bool:
@@ -94,18 +90,21 @@ def panel_columns(sweep: Sweep) -> int:
     return 2 if len(sweep.panels) > _MOST_STACKED else 1
 
 
-def markers_for(sweep: Sweep, *, joined: bool) -> Markers:
-    """Shift markers only on an axis of whole numbers, where no shift can be read as a value."""
+def markers_for(sweep: Sweep, width: float, *, joined: bool) -> Markers:
+    """Shift markers only on an axis of whole numbers, where no shift can be read as a value.
+
+    The data have a `width` of so many points.
+    """
     if len(sweep.styles) > MOST_METHODS:
         raise InputError(f"one figure can tell at most {MOST_METHODS} methods apart")
     if sweep.against in SIZES and _piles_up(sweep):
         places = [sweep.place(result) for result in sweep.results]
-        room = _PANEL / panel_columns(sweep)
+        room = width / panel_columns(sweep)
         # The axis has margins, and spans two whole numbers at least.
         span = max(max(places) - min(places) + 0.5, 2)
         unit = room / span
-        points = min(_WIDEST, _FILLED * unit / len(sweep.styles))
-        if points >= _NARROWEST:
+        points = min(marker_size(_WIDEST), _FILLED * unit / len(sweep.styles))
+        if points >= marker_size(_NARROWEST) > 0:
             return Markers(sweep, joined, points / unit, points)
     return Markers(sweep, joined)
 

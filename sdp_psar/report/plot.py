@@ -1,48 +1,37 @@
 """Draw values against the option that was swept, with their distance from the closed form."""
 
 import itertools
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from sdp_psar.engine.methods import BY_NAME
 from sdp_psar.engine.result import Result
 from sdp_psar.report import storages
-from sdp_psar.report.axes import AXES, MEMORY, SIZES, number_on
+from sdp_psar.report.axes import MEMORY, SIZES
+from sdp_psar.report.canvas import Canvas, Page
+from sdp_psar.report.captions import axis_label, caption
 from sdp_psar.report.document import Picture
-from sdp_psar.report.figures import COLUMN_INCHES, RESOLUTION, figure, plot_text
-from sdp_psar.report.labels import Entry, colour_of, name_curves, tag
+from sdp_psar.report.figures import RESOLUTION, figure, plot_text
+from sdp_psar.report.fitting import Entry
+from sdp_psar.report.labels import colour_of, name_curves, tag
 from sdp_psar.report.markers import Markers, markers_for, panel_columns
 from sdp_psar.report.scale import WIDE_ERRORS
 from sdp_psar.report.series import (
     ClosedForm,
     bounded_by_precision,
-    by_question,
     is_bounded,
-    searched,
     shows_error,
     solved,
     value_of,
 )
-from sdp_psar.report.sweep import (
-    Column,
-    Sweep,
-    arrange,
-    axis_label,
-    axis_words,
-    fixed_options,
-    shared,
-)
+from sdp_psar.report.style import WITHOUT_LATEX, ink, line_width, marker_size
+from sdp_psar.report.sweep import Column, Sweep, arrange
 
 # For each panel, the tasks that have several storages, with the label of their curve.
 _Lines: TypeAlias = dict[str, list[tuple[str, storages.Line]]]
@@ -55,7 +44,6 @@ _COINCIDING = 0.05
 _NEAR = 0.2
 # Sizes that span more than this factor get a logarithmic axis.
 _LINEAR_SPAN = 40
-_BOUND_BAR: dict[str, Any] = {"fmt": "none", "elinewidth": 0.6, "capsize": 2, "capthick": 0.6}
 
 
 def save_plot(
@@ -66,15 +54,14 @@ def save_plot(
     closed_form: ClosedForm,
     against: str | None = None,
 ) -> Picture:
-    with figure(folder, name, COLUMN_INCHES) as drawing:
-        caption = draw_results(
-            drawing, results, title=title, against=against, closed_form=closed_form
-        )
-    return Picture(name, caption)
+    with figure(folder, name) as drawing:
+        page = Page(drawing, roomy=True)
+        words = draw_results(page, results, title=title, against=against, closed_form=closed_form)
+    return Picture(name, words)
 
 
 def draw_results(
-    drawing: Figure,
+    canvas: Canvas,
     results: Sequence[Result],
     *,
     title: str = "",
@@ -82,25 +69,26 @@ def draw_results(
     column: Column | None = None,
     closed_form: ClosedForm = lambda task: None,
 ) -> str:
-    """Draw the solved results on an empty figure, set its size, and return a caption."""
+    """Draw the solved results, and return a caption."""
     claimed = (closed_form(result.task) is not None for result in solved(results))
     known = against in (None, *SIZES) and all(claimed)
-    sweep = arrange(results, against, split=not known, column=column)
+    sweep = arrange(results, against, split=not known and isinstance(canvas, Page), column=column)
     known = known and sweep.against in SIZES
-    drawing.set_layout_engine("constrained")
-    errors = not known and _errors_fall_far(sweep)
+    markers = markers_for(sweep, canvas.width, joined=not known)
     lines = {} if known else _storage_lines(sweep)
-    close = _coinciding(sweep, lines)
-    panels, below, height = lay_out(drawing, sweep, close, known=known, errors=errors)
-    markers = markers_for(sweep, joined=not known)
+    second, close = _lower_panels(canvas, sweep, lines, known=known)
+    errors = second and not known
+    panels, below = lay_out(canvas, sweep, close, known=second and known, errors=errors)
     for axes, name in zip(panels, sweep.panels, strict=False):
         _draw_panel(axes, sweep, name, markers)
         for curve, line in lines.get(name, ()):
             storages.draw_band(axes, line, sweep.place, _band_colour(sweep, curve))
     further: list[Entry] = []
     if known:
-        _draw_closed_form(panels[0], panels[1], sweep, markers, closed_form)
-        further.append((Line2D([], [], color="black", linewidth=0.6), "$N/(N-1+d^2)$"))
+        _draw_closed_form(panels[0], sweep, closed_form)
+        further.append((Line2D([], [], color=ink()), "$N/(N-1+d^2)$"))
+    if known and second:
+        _draw_differences(panels[1], markers, closed_form)
     if errors:
         _draw_errors(panels[1], sweep, markers, lines.get("", []))
     for name, axes in below.items():
@@ -108,21 +96,20 @@ def draw_results(
     if storages.has_band(_all(lines)):
         further.append(storages.band_entry())
 
-    drawing.set_size_inches(COLUMN_INCHES, height)
-    legend = name_curves(drawing, [*panels, *below.values()], markers, further)
-    finish(drawing, sweep, legend, title)
-    return " ".join([_caption(sweep, markers, known, errors), *_storage_caption(lines, close)])
+    name_curves(canvas, markers, title, further=further)
+    words = caption(markers, known=known, errors=errors)
+    return " ".join([words, *_storage_caption(lines, close)])
 
 
-def finish(
-    drawing: Figure, sweep: Sweep, legend: Legend, title: str, notes: Sequence[str] = ()
-) -> None:
-    """Write the heading, and make the figure taller by that and its legend."""
-    around: list[Artist] = [legend]
-    if heading := "\n".join(filter(None, [plot_text(title), fixed_options(sweep, title), *notes])):
-        around.append(drawing.suptitle(heading, fontsize=9))
-    pixels_around = sum(artist.get_window_extent().height for artist in around)
-    drawing.set_figheight(drawing.get_figheight() + pixels_around / drawing.dpi)
+def _lower_panels(
+    canvas: Canvas, sweep: Sweep, lines: _Lines, *, known: bool
+) -> tuple[bool, _Lines]:
+    """Return whether differences or errors get a panel, and the storages whose gains get one."""
+    second = known or _errors_fall_far(sweep)
+    close = _coinciding(sweep, lines)
+    count = canvas.lower_panels(second + bool(close), possible=second + bool(_all(lines)))
+    # A user's Axes may ask for the gains of curves that are far apart.
+    return second and count > 0, (close or lines) if count > second else {}
 
 
 def _storage_lines(sweep: Sweep) -> _Lines:
@@ -158,7 +145,7 @@ def _coinciding(sweep: Sweep, lines: _Lines) -> _Lines:
 
 
 def _band_colour(sweep: Sweep, curve: str) -> Any:
-    return colour_of(sweep, curve, "") if len(sweep.curves) > 1 else "0.3"
+    return colour_of(sweep, curve, "") if len(sweep.curves) > 1 else ink()
 
 
 def _storage_caption(lines: _Lines, close: _Lines) -> list[str]:
@@ -179,80 +166,26 @@ def _errors_fall_far(sweep: Sweep) -> bool:
     return all(map(shows_error, sweep.results)) and max(errors) > WIDE_ERRORS * min(errors)
 
 
-def questions_in(sweep: Sweep) -> str:
-    return " and ".join(f"“{name}”" for name in by_question(sweep.results, shared(sweep.along)))
-
-
-def _caption(sweep: Sweep, markers: Markers, known: bool, errors: bool) -> str:
-    tasks = questions_in(sweep)
-    axis = number_on(sweep.against) or sweep.against
-    if sweep.against in AXES:
-        axis = axis_words(sweep, AXES[sweep.against].in_caption)
-    best = "" if searched(sweep.results) else "best "
-    sentences = [f"The figure shows the {best}{sweep.quantity.name} against {axis}, for {tasks}."]
-    if not best:
-        sentences += dict.fromkeys(BY_NAME[x.model].legend for x in searched(sweep.results))
-    if known:
-        sentences.append(
-            "The lower panel shows its distance from N/(N−1+d²), with exact agreement drawn at "
-            f"{RESOLUTION:g}."
-        )
-    else:
-        sentences.append("Lines only join the computed points.")
-    if sweep.scale.logarithmic:
-        sentences.append("The vertical axis is logarithmic.")
-    if not all(result.task.uses for result in sweep.results):
-        sentences.append("N=0 is the best strategy that ignores the box.")
-    if errors:
-        sentences.append("The second panel shows 1 minus that value, on a logarithmic scale.")
-    if sweep.against in MEMORY and not all(is_bounded(result.task) for result in sweep.results):
-        sentences.append("A horizontal line marks the optimum without a bound on the memory.")
-    if bounded_by_precision(sweep.results):
-        sentences.append("A bar reaches up to the bound for any input within the precision.")
-    if markers.step:
-        sentences.append("Markers that would hide each other are set side by side.")
-    return " ".join(sentences)
-
-
 def lay_out(
-    drawing: Figure,
+    canvas: Canvas,
     sweep: Sweep,
     close: Collection[str] = (),
     *,
     known: bool = False,
     errors: bool = False,
-) -> tuple[list[Axes], dict[str, Axes], float]:
-    """Return labelled axes, those for the gains by their panel, and the inches of height."""
-    count = len(sweep.panels)
-    quantity = sweep.quantity.label
-    if known or errors or (close and count == 1):
-        ratios, height = ([1, 1.3], 3.9) if errors else ([2.4, 1], 3.3)
-        if errors and close:
-            ratios, height = [*ratios, 0.6], 4.8
-        panels = list(drawing.subplots(len(ratios), sharex=True, height_ratios=ratios))
-        panels[0].set_ylabel(quantity)
-        panels[-1].set_xlabel(axis_label(sweep))
-        return panels, {name: panels.pop() for name in close}, height
-    columns = panel_columns(sweep)
-    rows = math.ceil(count / columns)
-    ratios = [2, 1] if close else [1]
-    grid = drawing.add_gridspec(rows * len(ratios), columns, height_ratios=ratios * rows)
-    panels, below = [], {}
-    for at, name in enumerate(sweep.panels):
-        row, column = divmod(at, columns)
-        place = grid[row * len(ratios), column]
-        axes = drawing.add_subplot(place, sharey=panels[0] if panels else None)
-        axes.tick_params(labelleft=not column, labelbottom=name not in close)
-        panels.append(axes)
-        if name in close:
-            axes = below[name] = drawing.add_subplot(grid[2 * row + 1, column], sharex=axes)
-        if at >= count - columns:
-            axes.set_xlabel(axis_label(sweep))
-    if count == 1:
-        panels[0].set_ylabel(quantity)
-        return panels, below, 2.3
-    drawing.supylabel(quantity, fontsize=9)
-    return panels, below, 0.3 + (2.2 if close else 1.5) * rows
+) -> tuple[list[Axes], dict[str, Axes]]:
+    """Return labelled axes, and those for the gains by their panel."""
+    labels = axis_label(sweep), sweep.quantity.label
+    if len(sweep.panels) > 1:
+        assert isinstance(canvas, Page), "only a whole figure is split into panels"
+        return canvas.grid(list(sweep.panels), panel_columns(sweep), close, labels)
+    if errors:
+        panels = canvas.stack([1, 1.3, 0.6], 38) if close else canvas.stack([1, 1.3], 31)
+    else:
+        panels = canvas.stack([2.4, 1], 26.5) if known or close else canvas.stack([1], 18.5)
+    panels[-1].set_xlabel(labels[0])
+    panels[0].set_ylabel(labels[1])
+    return panels, {name: panels.pop() for name in close}
 
 
 def _places(sweep: Sweep, series: Sequence[Result]) -> list[float]:
@@ -279,16 +212,17 @@ def _draw_series(
 def _draw_bounds(axes: Axes, sweep: Sweep, series: Sequence[Result], colour: Any) -> None:
     for result in bounded_by_precision(series):
         room = [[0.0], [(result.at_most or 0) - value_of(result)]]
-        axes.errorbar(sweep.place(result), value_of(result), room, color=colour, **_BOUND_BAR)
+        look: dict[str, Any] = {"capsize": marker_size(1 / 3), "capthick": line_width()}
+        axes.errorbar(sweep.place(result), value_of(result), room, fmt="none", color=colour, **look)
 
 
 def _draw_levels(axes: Axes, sweep: Sweep, series: Sequence[Result], curve: str) -> None:
     """Draw each optimum without a bound as a line, to compare the searches with."""
-    colour = colour_of(sweep, curve, "") if len(sweep.curves) > 1 else "0.7"
+    colour = colour_of(sweep, curve, "") if len(sweep.curves) > 1 else ink(0.3)
     for result in series if sweep.against in MEMORY else ():
         if not is_bounded(result.task):
             ends = [0, sweep.place(result)], [value_of(result)] * 2
-            axes.plot(*ends, color=colour, linewidth=0.5, zorder=0, label=tag(curve))
+            axes.plot(*ends, color=colour, ls="-", lw=line_width(0.7), zorder=0, label=tag(curve))
 
 
 def _draw_panel(axes: Axes, sweep: Sweep, name: str, markers: Markers) -> None:
@@ -299,11 +233,10 @@ def _draw_panel(axes: Axes, sweep: Sweep, name: str, markers: Markers) -> None:
             _draw_bounds(axes, sweep, series, colour_of(sweep, curve, style))
             _draw_levels(axes, sweep, series, curve)
             places += _places(sweep, series)
-    axes.set_title(name, pad=3)
     axes.margins(0.06)
     sweep.scale.apply(axes)
     if sweep.ticks:
-        axes.set_xticks(range(len(sweep.ticks)), list(map(plot_text, sweep.ticks)))
+        axes.set_xticks(range(len(sweep.ticks)), map(plot_text, sweep.ticks), **WITHOUT_LATEX)
         return
     whole = sweep.against in (*SIZES, "copies", "memory_dimension")
     if whole and max(places) > _LINEAR_SPAN * max(min(places), 1):
@@ -312,7 +245,8 @@ def _draw_panel(axes: Axes, sweep: Sweep, name: str, markers: Markers) -> None:
         else:  # N=0 stands a short, linear step before 1.
             axes.set_xscale("symlog", linthresh=1, linscale=0.4)
         return
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=whole, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    ticks = MaxNLocator("auto", integer=whole, min_n_ticks=1 if whole else 2, steps=[1, 2, 5, 10])
+    axes.xaxis.set_major_locator(ticks)
     if whole:
         # Markers that stand side by side must be seen to belong to one number.
         axes.update_datalim([(min(places) - 0.3, 0), (max(places) + 0.3, 0)], updatey=False)
@@ -333,7 +267,7 @@ def _draw_gains(
                 )
     drawn = [line for _, line in lines]
     storages.scale_gains(axes, drawn)
-    axes.set_ylabel(storages.gain_label(drawn), fontsize=8)
+    axes.set_ylabel(storages.gain_label(drawn), fontsize="small")
 
 
 def _draw_errors(
@@ -349,24 +283,25 @@ def _draw_errors(
     axes.set_ylabel(sweep.quantity.shortfall)
 
 
-def _draw_closed_form(
-    top: Axes, bottom: Axes, sweep: Sweep, markers: Markers, closed_form: ClosedForm
-) -> None:
+def _draw_closed_form(axes: Axes, sweep: Sweep, closed_form: ClosedForm) -> None:
     for curve, styles in sweep.panels[""].items():
-        span = []
-        for style, series in styles.items():
-            errors = [abs(value_of(r) - (closed_form(r.task) or 0)) for r in series]
-            x, colour = _places(sweep, series), colour_of(sweep, curve, style)
-            _draw_series(bottom, markers, "", curve, style, [max(e, RESOLUTION) for e in errors])
-            span += x
+        results = list(itertools.chain(*styles.values()))
+        span = _places(sweep, results)
         steps = np.geomspace(max(min(span), 1), max(*span, 1), 200).round()
         grid = np.unique([min(span), *steps[steps <= max(span)]]).astype(int)
-        tasks = (replace(series[0].task, **{sweep.along: at}) for at in grid)
+        tasks = (replace(results[-1].task, **{sweep.along: at}) for at in grid)
         line = [np.nan if x is None else float(x) for x in map(closed_form, tasks)]
-        colour = colour if len(sweep.curves) > 1 else "black"
-        top.plot(grid, line, color=colour, lw=0.6, zorder=1, label=tag(curve))
-    bottom.set_yscale("log")
-    bottom.set_ylim(RESOLUTION / 10, max(_LEAST_DIFFERENCE, bottom.get_ylim()[1]))
-    bottom.yaxis.set_major_locator(LogLocator(numticks=4))
-    bottom.minorticks_off()
-    bottom.set_ylabel("difference")
+        colour = colour_of(sweep, curve, "") if len(sweep.curves) > 1 else ink()
+        axes.plot(grid, line, color=colour, linestyle="-", zorder=1, label=tag(curve))
+
+
+def _draw_differences(axes: Axes, markers: Markers, closed_form: ClosedForm) -> None:
+    for curve, styles in markers.sweep.panels[""].items():
+        for style, series in styles.items():
+            errors = [abs(value_of(r) - (closed_form(r.task) or 0)) for r in series]
+            _draw_series(axes, markers, "", curve, style, [max(e, RESOLUTION) for e in errors])
+    axes.set_yscale("log")
+    axes.set_ylim(RESOLUTION / 10, max(_LEAST_DIFFERENCE, axes.get_ylim()[1]))
+    axes.yaxis.set_major_locator(LogLocator(numticks=4))
+    axes.minorticks_off()
+    axes.set_ylabel("difference")

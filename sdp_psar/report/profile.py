@@ -1,23 +1,23 @@
 """Draw what the strategy that was found does at each value of an unknown."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sdp_psar.engine.methods import Chain
 from sdp_psar.engine.result import Result
 from sdp_psar.report.axes import quantity_of, unknown_axis
+from sdp_psar.report.canvas import Canvas, Page
+from sdp_psar.report.captions import subject
 from sdp_psar.report.document import Picture
-from sdp_psar.report.figures import COLUMN_INCHES, figure, plot_text
-from sdp_psar.report.labels import colour_of, legend_of, tag
-from sdp_psar.report.markers import markers_for, panel_columns
-from sdp_psar.report.plot import finish, lay_out, questions_in
+from sdp_psar.report.figures import figure, plot_text
+from sdp_psar.report.labels import colour_of, name_curves, tag
+from sdp_psar.report.markers import markers_for
+from sdp_psar.report.plot import lay_out
 from sdp_psar.report.scale import scale_for
 from sdp_psar.report.series import case_label, searched, solved
 from sdp_psar.report.sweep import Sweep, arrange, unknown_names
@@ -32,8 +32,6 @@ _Curve: TypeAlias = list[float]
 _MOST_MEMBERS = 6
 # Where there are several methods, so many markers on a curve tell its own.
 _MARKS = 6
-# So many characters fit above a panel of full width.
-_TITLE_WIDTH = 48
 # A figure in a notebook has no caption, so this stands under its title.
 _FOUND = "the strategy that was found; another as good may differ"
 
@@ -51,18 +49,18 @@ def lone_unknown(results: Sequence[Result]) -> str | None:
 def save_profile(
     results: Sequence[Result], folder: Path, name: str, title: str, unknown: str
 ) -> Picture:
-    with figure(folder, name, COLUMN_INCHES) as drawing:
-        caption = draw_profiles(drawing, results, unknown, title)
+    with figure(folder, name) as drawing:
+        caption = draw_profiles(Page(drawing, roomy=True), results, unknown, title)
     return Picture(name, caption)
 
 
-def draw_profiles(drawing: Figure, results: Sequence[Result], name: str, title: str) -> str:
-    """Draw the solved results on an empty figure, set its size, and return a caption."""
+def draw_profiles(canvas: Canvas, results: Sequence[Result], name: str, title: str) -> str:
+    """Draw the solved results, and return a caption."""
     results = solved(results)
     require_profiles(results, name)
     drawn = [result for result in results if has_profile(result, name)]
     lines = max(len({words for words, _ in _members(result, name)}) for result in drawn)
-    sweep = arrange(drawn, unknown_axis(name), split=True, lines=lines)
+    sweep = arrange(drawn, unknown_axis(name), split=isinstance(canvas, Page), lines=lines)
     # At one value of the unknown, a reward is neither the mean nor the worst.
     if sweep.quantity.any_size:
         sweep = replace(sweep, quantity=quantity_of(results[0].task))
@@ -70,10 +68,9 @@ def draw_profiles(drawing: Figure, results: Sequence[Result], name: str, title: 
     known = [y for each in curves.values() for curve in each for y in curve if not math.isnan(y)]
     scale = scale_for(known or [0, 1], sweep.quantity, sweep.results)
 
-    drawing.set_layout_engine("constrained")
-    panels, _, height = lay_out(drawing, sweep)
-    markers = replace(markers_for(sweep, joined=True), marked=len(sweep.styles) > 1)
-    for axes, (panel, series) in zip(panels, sweep.panels.items(), strict=True):
+    markers = replace(markers_for(sweep, canvas.width, joined=True), marked=len(sweep.styles) > 1)
+    panels, _ = lay_out(canvas, sweep)
+    for axes, series in zip(panels, sweep.panels.values(), strict=True):
         for label, styles in series.items():
             for style, own in styles.items():
                 look = markers.look(style) | {"color": colour_of(sweep, label, style)}
@@ -82,15 +79,12 @@ def draw_profiles(drawing: Figure, results: Sequence[Result], name: str, title: 
                     look["markevery"] = max(len(values) // _MARKS, 1)
                     for curve in curves[id(result), label]:
                         axes.plot(values, curve, label=tag(label), **look)
-        width = _TITLE_WIDTH // panel_columns(sweep)
-        axes.set_title(textwrap.fill(panel, width, break_long_words=False), pad=3)
-        axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
         scale.apply(axes)
 
     missing = [result for result in results if not has_profile(result, name)]
     notes = [_FOUND, f"left out, for lack of a strategy: {len(missing)} of {len(results)} results"]
-    drawing.set_size_inches(COLUMN_INCHES, height)
-    finish(drawing, sweep, legend_of(drawing, panels, markers), title, notes[: 1 + bool(missing)])
+    name_curves(canvas, markers, title, notes=notes[: 1 + bool(missing)], at_ends=False)
     has_gaps = any(math.isnan(y) for each in curves.values() for curve in each for y in curve)
     return _caption(sweep, name, missing, has_gaps)
 
@@ -144,7 +138,7 @@ def _by_member(sweep: Sweep, name: str) -> tuple[Sweep, dict[tuple[int, str], li
 def _caption(sweep: Sweep, name: str, missing: Sequence[Result], has_gaps: bool) -> str:
     sentences = [
         f"The figure shows the {sweep.quantity.name} at each value of the unknown {name}, for "
-        f"{questions_in(sweep)}.",
+        f"{subject(sweep)}.",
         "A curve is that of the strategy that was found, and another optimal one may differ.",
     ]
     if searched(sweep.results):

@@ -12,6 +12,7 @@ from sdp_psar.report.baseline import with_baselines
 from sdp_psar.report.document import Picture, Table, latex_report, markdown_report
 from sdp_psar.report.figures import drawn_figures, figure_names
 from sdp_psar.report.markers import MOST_METHODS
+from sdp_psar.report.names import shared, style_names
 from sdp_psar.report.plot import save_plot
 from sdp_psar.report.profile import has_profile, lone_unknown, require_profiles, save_profile
 from sdp_psar.report.series import (
@@ -23,7 +24,7 @@ from sdp_psar.report.series import (
     solved,
 )
 from sdp_psar.report.shortfall import noise_studies, save_study
-from sdp_psar.report.sweep import axis_for, column_of, shared, style_names, swept, unknown_names
+from sdp_psar.report.sweep import axis_for, column_of, swept, unknown_names
 from sdp_psar.runs.case import Record
 from sdp_psar.runs.store import RESULTS, Description, read_experiment, read_records
 from sdp_psar.runs.trust import NO_BOUND, lacks_bound, why_outdated

@@ -15,9 +15,10 @@ from sdp_psar.engine.result import Result
 from sdp_psar.report import storages
 from sdp_psar.report.axes import AXES, quantity_of
 from sdp_psar.report.document import Picture
-from sdp_psar.report.figures import COLOURS, figure, plot_text
-from sdp_psar.report.labels import Entry, add_legend
+from sdp_psar.report.figures import figure, plot_text
+from sdp_psar.report.fitting import Entry, legend_within
 from sdp_psar.report.series import by_question, grouped, is_earlier, method, shows_error, value_of
+from sdp_psar.report.style import COLOURS, ink
 from sdp_psar.task.options import OPTIONS
 from sdp_psar.task.task import ensemble_of, is_noisy
 from sdp_psar.task.words import unusual_options
@@ -113,7 +114,7 @@ def save_study(study: NoiseStudy, folder: Path, name: str) -> Picture:
             axes = drawing.add_subplot(grid[row * len(ratios), column], sharex=first, sharey=first)
             first = first or axes
             _draw_errors(axes, line, study.noiseless)
-            axes.set_title(plot_text(title, _TITLE_WIDTH), pad=3)
+            axes.set_title(plot_text(title, _TITLE_WIDTH))
             axes.tick_params(labelleft=not column, labelbottom=line not in compared)
             if not column:
                 axes.set_ylabel(quantity_of(study.noiseless[0].task).shortfall)
@@ -123,17 +124,21 @@ def save_study(study: NoiseStudy, folder: Path, name: str) -> Picture:
                 axes.set_ylabel("" if column else storages.gain_label(compared), fontsize=8)
             if at >= len(lines) - columns:
                 axes.set_xlabel(AXES["uses"].label)
-        drawing.suptitle(plot_text(study.subject), fontsize=9)
+        drawing.suptitle(plot_text(study.subject))
         present = [x for x in STORAGES if any(x in row for line in lines for row in line)]
-        entries: list[Entry] = [(Line2D([], [], **_LOOKS[x]), x) for x in present]
+        alone = present == [study.noiseless[0].task.storage]  # Then the caption names it.
+        entries: list[Entry] = [
+            (Line2D([], [], **_LOOKS[x]), "with noise" if alone else x) for x in present
+        ]
         entries.append((Line2D([], [], **_NOISELESS), "no noise"))
-        add_legend(drawing, entries + [storages.band_entry()] * storages.has_band(lines))
+        entries += [storages.band_entry()] * storages.has_band(lines)
+        legend_within(drawing.legend, entries, drawing.bbox.width, loc="outside lower center")
     return Picture(name, _caption(study, lines, compared))
 
 
 def _draw_errors(axes: Axes, line: storages.Line, noiseless: Sequence[Result]) -> None:
     axes.plot(list(map(_uses, noiseless)), list(map(_error, noiseless)), **_NOISELESS)
-    storages.draw_band(axes, line, _uses, "0.3", _error)
+    storages.draw_band(axes, line, _uses, ink(), _error)
     for storage, look in _LOOKS.items():
         if series := [row[storage] for row in line if storage in row]:
             axes.plot(list(map(_uses, series)), list(map(_error, series)), **look)
@@ -146,7 +151,7 @@ def _draw_errors(axes: Axes, line: storages.Line, noiseless: Sequence[Result]) -
 
 
 def _draw_gains(axes: Axes, line: storages.Line) -> None:
-    storages.draw_gain_band(axes, line, _uses, "0.3")
+    storages.draw_gain_band(axes, line, _uses, ink())
     for series, differences in storages.gains(line):
         axes.plot(list(map(_uses, series)), differences, **_LOOKS[series[0].task.storage])
     storages.scale_gains(axes, [line])

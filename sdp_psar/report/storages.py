@@ -12,15 +12,14 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from sdp_psar.engine.comparison import STORAGES, gap, optimal
 from sdp_psar.engine.result import Result, accuracy
 from sdp_psar.report.series import ByStorage, by_storage, grouped, value_of
+from sdp_psar.report.style import ink, line_width, marker_size
 
 # The tasks of one curve, in their order on the x axis.
 Line: TypeAlias = list[ByStorage]
 Place: TypeAlias = Callable[[Result], float]
 
 BAND_CAPTION = "The adaptive optimum lies in the band between parallel and general storage."
-_BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0, "zorder": 0}
-# In points: the width of a band that has one place only.
-_BAR = 6
+_BAND: dict[str, Any] = {"alpha": 0.2, "linewidth": 0, "zorder": 0}
 # An axis of gains is at least this many tolerances long, so that the solver's error looks flat.
 _LEAST_GAIN = 1000
 # The share of that axis that leaves room for the markers, at each end.
@@ -46,14 +45,14 @@ def has_band(lines: Iterable[Line]) -> bool:
 
 
 def band_entry() -> tuple[Patch, str]:
-    return Patch(color="0.3", **_BAND), "holds the adaptive optimum"
+    return Patch(color=ink(), **_BAND), "holds the adaptive optimum"
 
 
 def _fill(axes: Axes, x: list[float], first: list[float], second: list[float], colour: Any) -> None:
     if len(x) > 1:
         axes.fill_between(x, first, second, color=colour, **_BAND)
     elif x:
-        axes.vlines(x, first, second, color=colour, **_BAND).set_linewidth(_BAR)
+        axes.vlines(x, first, second, color=colour, **_BAND).set_linewidth(marker_size())
 
 
 def draw_band(axes: Axes, line: Line, place: Place, colour: Any, height: Place = value_of) -> None:
@@ -109,7 +108,7 @@ def scale_gains(axes: Axes, lines: Sequence[Line]) -> None:
     tolerances = (accuracy(r) for line in lines for row in line for r in row.values())
     top = max(*found, _LEAST_GAIN * max(tolerances))
     axes.set_ylim(min(found) - _ROOM * top, (1 + _ROOM) * top)
-    axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
+    axes.axhline(0, color=ink(0.3), linewidth=line_width(0.7), zorder=0)
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(formatter := ScalarFormatter(useMathText=True))
     formatter.set_powerlimits((-3, 3))

@@ -2,14 +2,12 @@
 
 import math
 import numbers
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
 from sdp_psar.engine.result import Result
-from sdp_psar.families.targets import ESTIMATE, SAME
 from sdp_psar.report.axes import (
     AXES,
     MEMORY,
@@ -22,54 +20,19 @@ from sdp_psar.report.axes import (
     unknown_on,
     written,
 )
-from sdp_psar.report.figures import plot_text
+from sdp_psar.report.names import Part, label_parts, let_names, style_names
 from sdp_psar.report.scale import Scale, scale_for
-from sdp_psar.report.series import (
-    bounded_by_precision,
-    by_question,
-    grouped,
-    method,
-    question_words,
-    solved,
-    value_of,
-)
+from sdp_psar.report.series import bounded_by_precision, grouped, solved, value_of
 from sdp_psar.system.checks import shown
 from sdp_psar.system.errors import InputError
 from sdp_psar.task.names import field_of, heading
-from sdp_psar.task.task import Task, target_of
 
-# Results that differ only in these options of the question share a figure.
-SHARED = ("fidelity", "probability", "noise", "input", "target", "let")
 # The cells of one column of a table, by the `id` of each row's result.
 Column: TypeAlias = Mapping[int, Any]
-# In a label, d comes first.
-_SYMBOLS = {
-    name: AXES[name].symbol for name in ("dim", *AXES) if AXES[name].symbol and name not in MEMORY
-}
-_BASELINE = "$N=0$, ignoring the box"
-_GREEK = ("alpha", "beta", "gamma", "delta", "epsilon", "eta", "theta", "lambda", "mu", "phi")
 # More series than this crowd a panel, and more panels than this do not fit a page.
 _MOST_SERIES, _MOST_PANELS = 6, 8
-# So many characters of a title fit a column.
-_LONGEST_LINE = 58
 # The margins of an axis would overflow beyond this.
 _LARGEST_PLACE = 1e300
-
-
-def _channel(task: Task) -> str:
-    if "noise" in written(task):
-        return plot_text(written(task)["noise"])
-    if task.noise is None:
-        return "no noise"
-    return task.noise.kind or ""
-
-
-def shared(along: str | None) -> tuple[str, ...]:
-    return (*SHARED, "copies") if along == "copies" else SHARED
-
-
-def _let_names(results: Sequence[Result]) -> list[str]:
-    return sorted({name for result in results for name in result.task.let or ()})
 
 
 def unknown_names(results: Sequence[Result]) -> list[str]:
@@ -83,15 +46,7 @@ def axis_for(results: Sequence[Result], column: str | None) -> str | None:
         return None
     if column in unknown_names(results):
         return unknown_axis(column)
-    return number_axis(column) if column in _let_names(results) else field_of(column)
-
-
-def _symbol(name: str) -> str:
-    if indexed := re.fullmatch(r"([^\W\d_]+)_?(\d+)", name):
-        return f"{_symbol(indexed[1])}_{{{indexed[2]}}}"
-    if name in _GREEK:
-        return f"\\{name}"
-    return name if len(name) == 1 else r"\mathrm{{{}}}".format(name.replace("_", r"\_"))
+    return number_axis(column) if column in let_names(results) else field_of(column)
 
 
 def swept(results: Sequence[Result], column: Column | None = None) -> str:
@@ -99,7 +54,7 @@ def swept(results: Sequence[Result], column: Column | None = None) -> str:
 
     N comes before d and copies. With a column, it must change along the curves; else there is "".
     """
-    options = [*map(number_axis, _let_names(results)), *AXES]
+    options = [*map(number_axis, let_names(results)), *AXES]
     varied = [x for x in options if len({place(result.task, x) for result in results}) > 1]
 
     def curves(option: str) -> list[list[Result]]:
@@ -154,7 +109,7 @@ def _positions(
     missing = [cell for cell in cells.values() if _is_blank(cell)]
     name = number_on(name) or name
     if missing:
-        names = _let_names(results)
+        names = let_names(results)
         usual = ", ".join(
             [*unknown_names(results), *names, *(heading(option, names) for option in AXES)]
         )
@@ -172,30 +127,12 @@ def _positions(
     return {key: words.index(str(x)) for key, x in cells.items()}, words
 
 
-def _has_several_errors(results: Sequence[Result]) -> bool:
-    """Several errors of the CNOTs are curves, as several noises are. One goes with the method."""
-    return len({result.task.cnot_error or 0 for result in results if result.task.qubits}) > 1
-
-
-def style_names(results: Sequence[Result], against: str) -> list[str]:
-    """Name what each result's marker stands for: its method, and its input if that varies."""
-    shown = (against, "cnot_error") if _has_several_errors(results) else (against,)
-    if len({result.task.input for result in results}) == 1:
-        return [method(result, leaving_out=shown) for result in results]
-    return [_input_and_method(result, shown) for result in results]
-
-
-def _input_and_method(result: Result, shown: Sequence[str]) -> str:
-    # The method names every storage but the default.
-    storage = "adaptive " if result.task.storage == "adaptive" else ""
-    return f"{result.task.input} input, {storage}{method(result, leaving_out=shown)}"
-
-
 @dataclass(frozen=True)
 class Sweep:
     """`panels` maps a panel, a curve and a style, by their labels, to results in order.
 
     `against` is the column on the x axis, and `along` the option that changes along a curve.
+    `named` are the options that the labels of panels and curves give for each result with uses.
     """
 
     against: str
@@ -207,6 +144,7 @@ class Sweep:
     panels: dict[str, dict[str, dict[str, list[Result]]]]
     curves: list[str]
     styles: list[str]
+    named: set[str]
 
     def place(self, result: Result) -> float:
         return self.places[id(result)]
@@ -248,7 +186,10 @@ def arrange(
         along = swept(results, column)
 
     styles = style_names(results, along)
-    parts = _label_parts(results, along)
+    rows = label_parts(results, along)
+    parts = [tuple(row.values()) for row in rows]
+    using = (row for row, result in zip(rows, results, strict=True) if result.task.uses)
+    named = {name for row in using for name, (_, word) in row.items() if word}
     order = sorted(range(len(results)), key=lambda at: (parts[at], places[id(results[at])]))
     series = (
         len(set(zip(styles, parts, strict=True)))
@@ -258,122 +199,18 @@ def arrange(
     crowded = lines * series > _MOST_SERIES
     layered = len(parts[0]) > 1 or len(set(styles)) > 1 or lines > 1
     few_panels = len({words[:1] for words in parts}) <= _MOST_PANELS
+    titled = all(words and words[0][1] for words in parts)
     # The words before the cut name the panel, and the rest the curve.
-    cut = 1 if split and crowded and layered and few_panels else 0
+    cut = 1 if split and crowded and layered and few_panels and titled else 0
     panels: dict[str, dict[str, dict[str, list[Result]]]] = {}
     for at in order:
         words = parts[at]
         curves = panels.setdefault(_joined(words[:cut]), {})
         curves.setdefault(_joined(words[cut:]), {}).setdefault(styles[at], []).append(results[at])
-    labels = map(_joined, sorted({p[cut:] for p in parts}))
+    labels = list(dict.fromkeys(map(_joined, sorted({p[cut:] for p in parts}))))
     distinct = list(dict.fromkeys(styles))
-    return Sweep(against, along, places, ticks, quantity, results, panels, list(labels), distinct)
+    return Sweep(against, along, places, ticks, quantity, results, panels, labels, distinct, named)
 
 
-def _joined(parts: Sequence[tuple[float, str]]) -> str:
+def _joined(parts: Sequence[Part]) -> str:
     return ", ".join(word for _, word in parts if word)
-
-
-def _label_parts(results: Sequence[Result], along: str) -> list[tuple[tuple[float, str], ...]]:
-    """Return a rank and a word for each thing that tells a result's curve from the others."""
-    questions = {}
-    for name, group in by_question(results, shared(along)).items():
-        targets = {result.task.target for result in group}
-        compared = len(targets) > 1 and any(target_of(r.task).classical for r in group)
-        for result in group:
-            target = _target_part(result.task) if compared else (0.0, "")
-            questions[id(result)] = {"question": (0.0, plot_text(name)), "target": target}
-    rows, let_names = [], _let_names(results)
-    by_error = along != "cnot_error" and _has_several_errors(results)
-    for result in results:
-        task = result.task
-        row = questions[id(result)] | {"noise": (0.0, _channel(task))}
-        if along != "noise" and task.noise and task.noise.kind and "noise" not in written(task):
-            row["noise"] = (place(task, "noise"), task.noise.label)
-        for option, symbol in _SYMBOLS.items():
-            if option != along:
-                row[option] = (place(task, option), f"${symbol}={place(task, option):.15g}$")
-        if by_error:
-            error = place(task, "cnot_error")
-            row["cnot_error"] = (error, f"CNOT error {error:.15g}") if task.qubits else (-1, "")
-        if along != "uses" and not task.uses:
-            row["uses"] = (0, _BASELINE)
-        for name in let_names:
-            if (axis := number_axis(name)) != along:
-                row[axis] = (place(task, axis), _let_word(task, name))
-        rows.append(row)
-    varied = [name for name in rows[0] if len({row[name] for row in rows}) > 1]
-    # The size is in no title, so a figure says it even where it is the same throughout.
-    sizes = [name for name in ("dim", "uses") if name != along and name not in varied]
-    named = varied or sizes
-    return [tuple(row[name] for name in named) for row in rows]
-
-
-def _target_part(task: Task) -> tuple[float, str]:
-    """Storing the member comes before naming it."""
-    target = target_of(task)
-    if target.classical:
-        return 1.0, f"named ({target.name})"
-    return 0.0, f"stored ({target.name})"
-
-
-def _let_word(task: Task, name: str) -> str:
-    if not task.let or name not in task.let:
-        return ""
-    if isinstance(value := task.let.given[name], str):
-        return f"${_symbol(name)}=$ {plot_text(value)}"
-    return f"${_symbol(name)}={task.let.text(name)}$"
-
-
-def axis_words(sweep: Sweep, text: str) -> str:
-    """Call the success probability what the target calls it, as "chance of an answer"."""
-    names = {target_of(result.task).figures[0] for result in sweep.results}
-    return text.replace(SAME.figures[0], names.pop()) if len(names) == 1 else text
-
-
-def axis_label(sweep: Sweep) -> str:
-    if name := number_on(sweep.against) or unknown_on(sweep.against):
-        return f"${_symbol(name)}$"
-    if sweep.against not in AXES:
-        return plot_text(sweep.against.replace("_", " "))
-    channels = grouped(sweep.results, lambda result: _channel(result.task))
-    if sweep.against == sweep.along == "noise" and len(channels) == 1:
-        return f"strength of {next(iter(channels))} noise"
-    return axis_words(sweep, AXES[sweep.against].label)
-
-
-def fixed_options(sweep: Sweep, title: str) -> str:
-    """Say the numbers that stay the same, where neither the axis, a label nor the title does."""
-    said, task = "".join([*sweep.panels, *sweep.curves]), sweep.results[0].task
-    words = [
-        f"{axis_words(sweep, AXES[name].label).removesuffix('$')}={value:.15g}$"
-        for name, symbol in _SYMBOLS.items()
-        if name != sweep.along and f"${symbol}=" not in said
-        if (value := getattr(task, name)) is not None and f"{name} {value:.15g}" not in title
-        if name != "probability" or task.target != ESTIMATE.name  # It always answers.
-    ]
-    words += [
-        _let_word(task, name)
-        for name in task.let or ()
-        if name != number_on(sweep.along)
-        if f"${_symbol(name)}=" not in said and f"{name}=" not in title
-    ]
-    # N and d mean the same throughout, while P and F need saying.
-    words += [
-        f"${symbol}$: {axis_words(sweep, AXES[name].label).partition(' $')[0]}"
-        for name, symbol in _SYMBOLS.items()
-        if f"${symbol}=" in said and not AXES[name].is_size
-    ]
-    noises = {result.task.noise for result in sweep.results}
-    if task.noise and len(noises) == 1 and task.noise.label not in title:
-        words.append(plot_text(task.noise.label))
-    for name in ("unknown", "rewards"):
-        texts = {question_words(result).get(name, "") for result in sweep.results}
-        if len(texts) == 1 and (text := texts.pop()) not in title and plot_text(text) not in said:
-            words.append(plot_text(text))
-    lines = [""]
-    for word in words:
-        if lines[-1] and len(lines[-1]) + len(word) > _LONGEST_LINE:
-            lines.append("")
-        lines[-1] += f", {word}" if lines[-1] else word
-    return ",\n".join(lines)

@@ -61,7 +61,7 @@ def test_a_sweep_with_a_failure_and_an_awkward_title(psar, sweep, drawn):
     assert f"<h1>{shown(TITLE)}</h1>" in page(sweep)
     assert "iteration_limit" in page(sweep)
     assert "<td>λ = 1/4</td>" in page(sweep)
-    assert drawn[0].get_suptitle().replace("\\$", "$") == TITLE
+    assert drawn[0].get_suptitle().replace("\\$", "$") == f"{TITLE}\ndimension $d=2$"
     plotted = {x for axes in drawn[0].axes for line in axes.lines for x in line.get_xdata()}
     assert max(plotted) == 2
 

@@ -29,7 +29,7 @@ def test_the_optimum_without_a_bound_ends_the_axis_of_the_ancilla(result, found)
     points = sorted(line.get_xydata().tolist() for line in axes.lines)
     assert points == [[[0, 0.8], [1, 0.9]], [[0, 0.85]], [[0, 0.95], [2, 0.95]], [[2, 0.95]]]
     legend = {text.get_text() for text in drawing.legends[0].texts}
-    assert legend >= {"attained", "attained, record 2", "SDP"}
+    assert legend == {"attained, record 1", "attained, record 2", "SDP"}
 
 
 def test_each_error_of_the_cnots_is_a_curve_between_two_levels(result, found):
@@ -44,7 +44,9 @@ def test_each_error_of_the_cnots_is_a_curve_between_two_levels(result, found):
     points = [line.get_xydata().tolist() for line in axes.lines]
     assert all([[0, level], [3, level]] in points for level in (0.69, 0.95))
     legend = {text.get_text() for text in drawing.legends[0].texts}
-    assert legend >= {"$N=1$, CNOT error 0", "$N=1$, CNOT error 0.01", "circuit, qubits 2"}
+    curves = {"$N=0$, ignoring the box", "no bound", "CNOT error 0", "CNOT error 0.01"}
+    assert legend == {*curves, "circuit", "SDP"}
+    assert all(words in drawing.get_suptitle() for words in ("$N=1$", "qubits 2"))
 
 
 def test_a_number_in_the_noise_of_the_wait_gives_one_curve(found):
@@ -56,7 +58,8 @@ def test_a_number_in_the_noise_of_the_wait_gives_one_curve(found):
 def test_against_the_uses_each_memory_is_a_method(found):
     drawing = plot([found(0.8, uses, ancilla=size) for uses in (1, 2, 3) for size in (1, 2)])
     legend = {text.get_text() for text in drawing.legends[0].texts}
-    assert legend >= {"attained, ancilla 1", "attained, ancilla 2"}
+    assert legend == {"ancilla 1", "ancilla 2"}
+    assert "attained" in drawing.get_suptitle()
 
 
 def test_a_report_never_calls_a_search_optimal(result, found, tables, psar):

@@ -116,8 +116,8 @@ def test_other_ranges_and_densities_are_other_questions(result):
         for unknown, prior in questions
         for uses in (1, 2)
     )
-    assert legend(drawing)[:-1] == [
-        "RZ(a), probability 1, prior 1+a^2, unknown a=-1..1",
-        "RZ(a), probability 1, unknown a=-1..1",
-        "RZ(a), probability 1, unknown a=-2..2",
+    assert legend(drawing) == [
+        "prior 1+a^2, unknown a=-1..1",
+        "uniform prior, unknown a=-1..1",
+        "uniform prior, unknown a=-2..2",
     ]
