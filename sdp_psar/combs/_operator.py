@@ -16,6 +16,13 @@ from sdp_psar.algebra.channels import choi_matrix
 from sdp_psar.system.checks import shown, warn_of, whole_number
 from sdp_psar.system.errors import InputError
 
+# Relative to a trace, rounding leaves less of an imaginary part that is zero.
+_ROUNDING = 1e-9
+_NOT_REAL = (
+    "this operator is not Hermitian, and trace() keeps only the real part; "
+    "for the whole of it, use cvxpy.trace(operator.matrix)"
+)
+
 
 class _NotANumberError(InputError, TypeError):
     """A TypeError too, as Python has it for whatever is no number."""
@@ -95,7 +102,8 @@ class Operator:
             return other
         raise InputError(
             f"an operator on {names_of(self.wires)} combines with another on those wires, such as "
-            f"identity(wires) times a number, and not with {shown(other)}"
+            f"Operator(wires, matrix) or identity(wires) times a number, "
+            f"and not with {shown(other)}"
         )
 
     def __add__(self, other: Operator | complex) -> Operator:
@@ -122,7 +130,8 @@ class Operator:
     def __float__(self) -> float:
         """cvxpy asks for this when an expression of its own stands on the left."""
         raise _NotANumberError(
-            "an operator is not a number; a cvxpy scalar p must stand to its right, as in a * p"
+            "an operator is not a number; a cvxpy scalar p must stand to its right, as in a * p, "
+            "and a cvxpy matrix needs its wires, as in Operator(wires, matrix)"
         )
 
     def __truediv__(self, divisor: complex) -> Operator:
@@ -164,14 +173,18 @@ class Operator:
         """Return the trace: a number, or a cvxpy expression.
 
         For a variable it is the real part, which is all that a Hermitian operator has, and what an
-        objective needs.
+        objective needs. If an imaginary part is lost, a `PsarWarning` says so.
         """
         if not is_variable(self):
             return np.real_if_close(np.trace(self.matrix)).item()
         import cvxpy as cp
 
         total = cp.trace(self.matrix)
-        return cp.real(total) if total.is_complex() else total
+        if not total.is_complex():
+            return total
+        if _has_imaginary_part(total):
+            warn_of([_NOT_REAL])
+        return cp.real(total)
 
     @property
     def value(self) -> Operator:
@@ -183,6 +196,21 @@ class Operator:
                 "this variable has no value: solve its problem first, and check its status"
             )
         return Operator(self.wires, self.matrix.value)
+
+
+def _has_imaginary_part(number: Any) -> bool:
+    """An affine expression that is real at one random point is real everywhere."""
+    import cvxpy as cp
+
+    generator, point = np.random.default_rng(0), {}
+    for leaf in (*number.variables(), *number.parameters()):
+        real, imaginary = generator.normal(size=(2, *leaf.shape))
+        value = real + 1j * imaginary if leaf.is_complex() else real
+        if leaf.ndim == 2 and leaf.is_hermitian():
+            value = value + value.conj().T
+        point[id(leaf)] = cp.Constant(value)
+    value = complex(number.tree_copy(point).value)
+    return abs(value.imag) > _ROUNDING * max(1.0, abs(value.real))
 
 
 def as_operator(operator: Operator) -> Operator:

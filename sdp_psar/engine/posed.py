@@ -48,7 +48,9 @@ class Posed:
     def _solved(self) -> tuple[Entries, Entries]:
         primal, dual = self._written.points()
         if primal is None or dual is None:
-            raise InputError("there is no solution yet: solve the problem, and check its status")
+            raise InputError(
+                "there is no solution: the problem is unsolved, or its status says why"
+            )
         return Entries.of(primal), Entries.of(dual)
 
     def dual(self) -> Operator:

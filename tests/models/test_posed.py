@@ -1,5 +1,7 @@
 """A task in cvxpy has the value of `solve`, and leaves every strategy to a user's constraint."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -163,7 +165,7 @@ def test_cvxpy_knows_that_the_operators_are_hermitian():
 
 def test_a_poor_solution_shows_in_its_violation():
     posed = pose(Task(1, gates="H,S,T"))
-    with pytest.raises(InputError, match="no solution yet"):
+    with pytest.raises(InputError, match="no solution"):
         posed.violation()
     cp.Problem(cp.Maximize(posed.objective), posed.constraints).solve(solver=cp.SCS, eps=1e-2)
     assert posed.violation() > 1e-5
@@ -204,3 +206,29 @@ def test_a_dense_face_is_refused_before_it_is_spelt_out():
         pose(task, memory_limit=2)
     with pytest.raises(TooLargeError, match="the whole comb at N=3"):
         solve(task, "comb", memory_limit=2)
+
+
+def test_a_trace_that_loses_an_imaginary_part_warns():
+    posed = pose(Task(1, gates="I,S*H*T", **LABEL))
+    sent, returned = posed.storage.wires
+    probe = partial_trace(posed.storage, [returned]) / 2
+    plain = Operator([sent], cp.Variable((2, 2), hermitian=True)) * cp.Parameter()
+    for variable in (probe, plain):
+        with pytest.warns(PsarWarning, match="keeps only the real part"):
+            link(variable, Operator([sent], [[0, 1], [0, 0]])).trace()
+        with warnings.catch_warnings(action="error"):
+            link(variable, Operator([sent], [[0, -1j], [1j, 0]])).trace()
+    assert probe.matrix.value is None
+
+
+def test_the_marginal_of_storage_is_the_probe_and_not_its_transpose():
+    """A reset to |+i⟩ differs from the identity only on |−i⟩."""
+    plus, minus = np.array([[1, 1j], [1, -1j]]) / np.sqrt(2)
+    reset = [np.outer(plus, each.conj()) for each in (plus, minus)]
+    values = []
+    for sign in (1, -1):
+        posed = pose(Task(1, channels=[[np.eye(2)], reset], **LABEL))
+        probe = partial_trace(posed.storage, [posed.wires["B1"]]) / 2
+        along = cp.trace(np.array([[0, -1j], [1j, 0]]) @ probe.matrix)
+        values.append(solved(posed, cp.real(along) == sign * 0.8))
+    assert values[0] < 0.75 < 0.9 < values[1]
