@@ -44,6 +44,8 @@ _COINCIDING = 0.05
 _NEAR = 0.2
 # Sizes that span more than this factor get a logarithmic axis.
 _LINEAR_SPAN = 40
+# A narrow panel would otherwise get one number, which gives no scale.
+_LEAST_TICKS = 2
 
 
 def save_plot(
@@ -245,7 +247,8 @@ def _draw_panel(axes: Axes, sweep: Sweep, name: str, markers: Markers) -> None:
         else:  # N=0 stands a short, linear step before 1.
             axes.set_xscale("symlog", linthresh=1, linscale=0.4)
         return
-    ticks = MaxNLocator("auto", integer=whole, min_n_ticks=1 if whole else 2, steps=[1, 2, 5, 10])
+    least = min(_LEAST_TICKS, len(set(places))) if whole else 2
+    ticks = MaxNLocator("auto", integer=whole, min_n_ticks=least, steps=[1, 2, 5, 10])
     axes.xaxis.set_major_locator(ticks)
     if whole:
         # Markers that stand side by side must be seen to belong to one number.

@@ -87,6 +87,8 @@ def violation(operator, task):
     *slots, entry, result = operator.wires
     sent, back = slots[::2], slots[1::2]
     early, late = ([entry], []) if task.input == "early" else ([], [entry])
+    if not slots:
+        return comb_violation(operator, [Tooth([entry], [result])])
     if task.storage == "general":
         parties = [Party([a], [b]) for a, b in zip(sent, back, strict=True)]
         return process_violation(operator, [*parties, Party([], [entry]), Party([result], [])])
@@ -107,7 +109,7 @@ def assert_whole(protocol, task, random):
     assert min(np.linalg.eigvalsh(x.matrix)[0] for x in (success, failure)) > -1e-6
     assert task.probability != 1 or not failure.matrix.any()
     *slots, entry, result = success.wires
-    box = random_channel(random, slots[0].dim, slots[1].dim)
+    box = random_channel(random, *(x.dim for x in slots[:2] or [entry, result]))
     uses = [choi(box, [a], [b]) for a, b in zip(slots[::2], slots[1::2], strict=True)]
     linked = link(success, *uses).reorder([result, entry]).matrix
     assert abs(linked - on_bell_pair(protocol, box, entry.dim)).max() < 1e-6

@@ -152,3 +152,11 @@ def test_large_type_holds_up(name, paper, given):
     with matplotlib.style.context(TALK):
         axes = Figure(figsize=(14, 7), layout="constrained").subplots(1, 2)[0] if given else None
         check_legible(plot(load_results(RESULTS / name), paper=paper, ax=axes))
+
+
+def test_a_narrow_panel_has_at_least_two_numbers_on_its_axis():
+    with mpl.rc_context({"figure.figsize": (3, 4), "font.size": 12}):
+        figure = plot(load_results(RESULTS / "phase-gates"))
+    for axes in figure.axes:
+        left, right = axes.get_xlim()
+        assert sum(left <= tick <= right for tick in axes.get_xticks()) >= 2
